@@ -1,0 +1,1 @@
+//! The proxy that routes each request to a replica.

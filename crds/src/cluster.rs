@@ -1,0 +1,329 @@
+//! The spec of a StorageCluster.
+
+use std::ops::RangeInclusive;
+use std::time::Duration;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::{ByteSize, Device, Invalid, Span};
+
+pub const MAX_NODES: u32 = 10_000;
+pub const MAX_REPLICATION: u32 = 8;
+/// An object is held whole in memory while it is served.
+pub const MAX_OBJECT_BYTES: u64 = 64 << 20;
+pub const MAX_KEY_BYTES: usize = 1024;
+/// The most that a volume spends on a dataset object beyond its bytes: the record's header and the key.
+pub const RECORD_OVERHEAD_BYTES: u64 = 96;
+
+/// Storage nodes behind access points, held to a latency SLA.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields, rename_all = "camelCase")]
+pub struct StorageClusterSpec {
+    /// The number of storage nodes. With autoscaling, the number at the start.
+    pub nodes: u32,
+    /// How many nodes hold each object. Capped by the number of nodes.
+    pub replication: u32,
+    /// What each storage node is like.
+    pub node: Node,
+    /// The proxies that clients talk to.
+    pub access_points: AccessPoints,
+    /// The objects that the cluster holds before it serves.
+    pub dataset: Dataset,
+    /// The latency objective.
+    pub sla: Sla,
+    /// Lets the cluster choose its own size. Without it the size is `nodes`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub autoscaling: Option<Autoscaling>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields, rename_all = "camelCase")]
+pub struct Node {
+    /// The memory cache's size. 0 sends every read to a disk.
+    pub cache: ByteSize,
+    /// Where the node keeps its segment files.
+    pub volume: Volume,
+    /// How volumes are read. `auto` takes io_uring where a trial read works, and else a thread pool.
+    pub io: IoMode,
+    /// Threads that serve requests.
+    pub threads: u32,
+    /// Disk queues. Each object lives on one of them.
+    pub disks: u32,
+    /// Gives each disk this service time. Without it the volume runs at its own speed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub device: Option<Device>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields, rename_all = "camelCase")]
+pub struct Volume {
+    /// The most that a node stores.
+    pub size: ByteSize,
+    /// On Kubernetes, the class of the volume claims. The cluster's default class if left out.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub storage_class: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub enum IoMode {
+    Auto,
+    Uring,
+    Threads,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields, rename_all = "camelCase")]
+pub struct AccessPoints {
+    /// The number of access points.
+    pub replicas: u32,
+    /// Threads that serve requests.
+    pub threads: u32,
+    /// Decides which nodes hold an object.
+    pub placement: Placement,
+    /// Decides which of those nodes serves a request.
+    pub selection: Selection,
+    /// The most requests that one access point holds back under C3's rate control. Further ones get a 503.
+    pub backlog: u32,
+    /// How long an access point works on a request, retries included, before it answers 504.
+    pub timeout: Span,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub enum Placement {
+    Spoca,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub enum Selection {
+    C3,
+    Primary,
+    Random,
+    LeastOutstanding,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields, rename_all = "camelCase")]
+pub struct Dataset {
+    /// The number of objects. Their keys are object-0, object-1 and so on.
+    pub objects: u64,
+    /// The size of each object.
+    pub size: ByteSize,
+    /// The origin derives each object's bytes from this and the key.
+    pub seed: u64,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields, rename_all = "camelCase")]
+pub struct Sla {
+    /// The percentage of requests that must be within `latency`.
+    pub percentile: f64,
+    /// The bound on a request's time from when it was due to its last byte.
+    pub latency: Span,
+    /// The objective is judged over each stretch of this length.
+    pub window: Span,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields, rename_all = "camelCase")]
+pub struct Autoscaling {
+    /// The fewest nodes.
+    pub min_nodes: u32,
+    /// The most nodes.
+    pub max_nodes: u32,
+    /// `model` takes the fewest nodes that the forecast says will meet the SLA. `static` keeps `nodes`.
+    pub policy: ScalingPolicy,
+    /// How long fewer nodes must have been enough before any leaves. Two SLA windows if left out.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub scale_down_after: Option<Span>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub enum ScalingPolicy {
+    Model,
+    Static,
+}
+
+impl Default for StorageClusterSpec {
+    fn default() -> Self {
+        Self {
+            nodes: 3,
+            replication: 3,
+            node: Node::default(),
+            access_points: AccessPoints::default(),
+            dataset: Dataset::default(),
+            sla: Sla::default(),
+            autoscaling: None,
+        }
+    }
+}
+
+impl Default for Node {
+    fn default() -> Self {
+        Self {
+            cache: ByteSize::mebibytes(8),
+            volume: Volume::default(),
+            io: IoMode::Auto,
+            threads: 1,
+            disks: 1,
+            device: None,
+        }
+    }
+}
+
+impl Default for Volume {
+    fn default() -> Self {
+        Self { size: ByteSize::mebibytes(1024), storage_class: None }
+    }
+}
+
+impl Default for AccessPoints {
+    fn default() -> Self {
+        Self {
+            replicas: 1,
+            threads: 1,
+            placement: Placement::Spoca,
+            selection: Selection::C3,
+            backlog: 4096,
+            timeout: Span::secs(10),
+        }
+    }
+}
+
+impl Default for Dataset {
+    fn default() -> Self {
+        Self { objects: 5000, size: ByteSize::kibibytes(16), seed: 0 }
+    }
+}
+
+impl Default for Sla {
+    fn default() -> Self {
+        Self { percentile: 95.0, latency: Span::millis(50), window: Span::secs(10) }
+    }
+}
+
+impl Default for Autoscaling {
+    fn default() -> Self {
+        Self { min_nodes: 1, max_nodes: 12, policy: ScalingPolicy::Model, scale_down_after: None }
+    }
+}
+
+impl Dataset {
+    const KEY_PREFIX: &str = "object-";
+
+    pub fn key(index: u64) -> String {
+        format!("{}{index}", Self::KEY_PREFIX)
+    }
+
+    /// Whether `key` is one of this dataset's, spelled as [`Dataset::key`] spells it.
+    pub fn contains(&self, key: &str) -> bool {
+        let Some(digits) = key.strip_prefix(Self::KEY_PREFIX) else { return false };
+        let canonical = digits == "0" || digits.starts_with(|first: char| matches!(first, '1'..='9'));
+        canonical && digits.parse::<u64>().is_ok_and(|index| index < self.objects)
+    }
+}
+
+impl Sla {
+    /// The share of requests, from 0 to 1, that must be within the latency.
+    pub fn share(&self) -> f64 {
+        self.percentile / 100.0
+    }
+
+    /// The control loop's period. A whole number of ticks makes a window.
+    pub fn tick(&self) -> Duration {
+        let wanted = (self.window.0 / 10).clamp(Duration::from_millis(500), Duration::from_secs(5));
+        self.window.0 / self.window.0.div_duration_f64(wanted).round().max(1.0) as u32
+    }
+}
+
+impl StorageClusterSpec {
+    /// The sizes that the cluster may take.
+    pub fn size_range(&self) -> RangeInclusive<u32> {
+        match &self.autoscaling {
+            Some(scaling) if scaling.policy != ScalingPolicy::Static => scaling.min_nodes..=scaling.max_nodes,
+            _ => self.nodes..=self.nodes,
+        }
+    }
+
+    pub fn scale_down_after(&self) -> Duration {
+        let set = self.autoscaling.as_ref().and_then(|scaling| scaling.scale_down_after);
+        set.map_or(2 * self.sla.window.0, |span| span.0)
+    }
+
+    pub fn validate(&self) -> Result<(), Invalid> {
+        let Self { node, access_points, dataset, sla, .. } = self;
+        Invalid::unless_within("spec.nodes", self.nodes, 1..=MAX_NODES)?;
+        Invalid::unless_within("spec.replication", self.replication, 1..=MAX_REPLICATION)?;
+        Invalid::unless_within("spec.node.threads", node.threads, 1..=256)?;
+        Invalid::unless_within("spec.node.disks", node.disks, 1..=64)?;
+        let volumes = ByteSize::mebibytes(1)..=ByteSize(1 << 50);
+        Invalid::unless_within("spec.node.volume.size", node.volume.size, volumes)?;
+        if let Some(device) = &node.device {
+            device.validate("spec.node.device")?;
+        }
+        Invalid::unless_within("spec.accessPoints.replicas", access_points.replicas, 1..=1000)?;
+        Invalid::unless_within("spec.accessPoints.threads", access_points.threads, 1..=256)?;
+        Invalid::unless_within("spec.accessPoints.backlog", access_points.backlog, 0..=1_000_000)?;
+        let patience = Span::millis(1)..=Span::secs(600);
+        Invalid::unless_within("spec.accessPoints.timeout", access_points.timeout, patience)?;
+        Invalid::unless_within("spec.dataset.objects", dataset.objects, 0..=u64::from(u32::MAX))?;
+        Invalid::unless_within("spec.dataset.size", dataset.size, ByteSize(0)..=ByteSize(MAX_OBJECT_BYTES))?;
+        if sla.percentile > 0.0 && sla.percentile < 1.0 {
+            let problem = format!("{} is a share; write it as a percentage, such as 95", sla.percentile);
+            return Err(Invalid::new("spec.sla.percentile", problem));
+        }
+        Invalid::unless_within("spec.sla.percentile", sla.percentile, 1.0..=99.9999)?;
+        Invalid::unless_within("spec.sla.latency", sla.latency, Span::micros(1)..=Span::secs(600))?;
+        Invalid::unless_within("spec.sla.window", sla.window, Span::millis(100)..=Span::secs(3600))?;
+        if let Some(scaling) = &self.autoscaling {
+            scaling.validate(self.nodes)?;
+        }
+        self.check_dataset_fits()
+    }
+
+    /// The smallest cluster is the test: there each node holds the most.
+    fn check_dataset_fits(&self) -> Result<(), Invalid> {
+        let nodes = *self.size_range().start();
+        let objects = self.dataset.objects as f64;
+        let share = f64::from(self.replication.min(nodes)) / f64::from(nodes);
+        // Placement is random, so the fullest node holds some standard deviations more than the mean.
+        let fullest = objects * share + 5.0 * (objects * share * (1.0 - share)).sqrt();
+        let needed = ByteSize((fullest.ceil() * (self.dataset.size.0 + RECORD_OVERHEAD_BYTES) as f64) as u64);
+        if needed <= self.node.volume.size {
+            return Ok(());
+        }
+        let (needed, volume) = (needed.rounded_up(), self.node.volume.size);
+        Err(Invalid::new(
+            "spec.dataset",
+            format!(
+                "{objects} objects of {} do not fit: with {nodes} node(s) and replication {} a node holds up to \
+                 {needed}, but spec.node.volume.size is {volume}; raise that to {needed}, or use fewer or smaller objects",
+                self.dataset.size, self.replication
+            ),
+        ))
+    }
+}
+
+impl Autoscaling {
+    fn validate(&self, nodes: u32) -> Result<(), Invalid> {
+        let (min, max) = (self.min_nodes, self.max_nodes);
+        Invalid::unless_within("spec.autoscaling.minNodes", min, 1..=MAX_NODES)?;
+        Invalid::unless_within("spec.autoscaling.maxNodes", max, 1..=MAX_NODES)?;
+        if min > max {
+            let problem = format!("{min} is above maxNodes, {max}; lower minNodes or raise maxNodes");
+            return Err(Invalid::new("spec.autoscaling.minNodes", problem));
+        }
+        if !(min..=max).contains(&nodes) {
+            let problem = format!(
+                "the cluster would start with {nodes}, outside autoscaling's {min} to {max}; set nodes within that range"
+            );
+            return Err(Invalid::new("spec.nodes", problem));
+        }
+        let delay = self.scale_down_after.unwrap_or_default();
+        Invalid::unless_within("spec.autoscaling.scaleDownAfter", delay, Span::ZERO..=Span::secs(86_400))
+    }
+}

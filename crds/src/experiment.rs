@@ -1,0 +1,154 @@
+//! The spec of an Experiment.
+
+use std::time::Duration;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    Arrivals, ByteSize, Device, Invalid, Keys, Phase, ServiceDistribution, Span, StorageClusterSpec, Trace,
+};
+
+const MAX_THRESHOLDS: usize = 32;
+
+/// A load to send to a StorageCluster, and the latencies at which to set predicted beside observed.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields, rename_all = "camelCase")]
+pub struct ExperimentSpec {
+    /// The StorageCluster's name. Off Kubernetes it may be left out when the files hold only one.
+    #[serde(skip_serializing_if = "String::is_empty")]
+    pub cluster: String,
+    /// The same seed gives the same requests at the same times.
+    pub seed: u64,
+    /// Load generators. They derive one schedule, and each sends its share.
+    pub generators: u32,
+    /// Load that is sent first and left out of the results. If left out: 5s before phases, none before a trace.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub warmup: Option<Span>,
+    /// The latencies at which shares are compared. 10ms, 50ms and 100ms if left out.
+    pub thresholds: Vec<Span>,
+    /// A request with no full answer this long after it was due has failed.
+    pub timeout: Span,
+    /// The most requests that one generator has in flight. Further ones are dropped, and miss the SLA.
+    pub max_in_flight: u32,
+    /// Which objects are asked for.
+    pub keys: Keys,
+    /// When requests arrive.
+    pub arrivals: Arrivals,
+    /// Stretches of load, one after the other.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub phases: Vec<Phase>,
+    /// Recorded requests to replay, in place of phases.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub trace: Option<Trace>,
+    /// What the simulator assumes where the other backends have the real thing.
+    pub simulation: Simulation,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields, rename_all = "camelCase")]
+pub struct Simulation {
+    /// One way, between a generator and an access point, and again between that and a node.
+    pub network_delay: Span,
+    /// From the decision to add a node until it starts to fill.
+    pub node_start: Span,
+    /// The bytes a second that a node takes in while it fills.
+    pub fill_rate: ByteSize,
+    /// The service time of a volume whose cluster sets no `node.device`.
+    pub volume: Device,
+}
+
+impl Default for ExperimentSpec {
+    fn default() -> Self {
+        Self {
+            cluster: String::new(),
+            seed: 1,
+            generators: 1,
+            warmup: None,
+            thresholds: [10, 50, 100].map(Span::millis).to_vec(),
+            timeout: Span::secs(10),
+            max_in_flight: 4096,
+            keys: Keys::default(),
+            arrivals: Arrivals::default(),
+            phases: Vec::new(),
+            trace: None,
+            simulation: Simulation::default(),
+        }
+    }
+}
+
+impl Default for Simulation {
+    fn default() -> Self {
+        Self {
+            network_delay: Span::micros(100),
+            node_start: Span::millis(100),
+            fill_rate: ByteSize::mebibytes(200),
+            volume: Device {
+                distribution: ServiceDistribution::Gamma,
+                mean: Span::micros(150),
+                shape: None,
+                concurrency: 16,
+            },
+        }
+    }
+}
+
+impl ExperimentSpec {
+    pub fn warmup(&self) -> Duration {
+        let usual = if self.trace.is_some() { Duration::ZERO } else { Duration::from_secs(5) };
+        self.warmup.map_or(usual, |span| span.0)
+    }
+
+    /// The latencies at which requests are counted exactly: the thresholds and the SLA's, ascending.
+    pub fn bounds(&self, cluster: &StorageClusterSpec) -> Vec<Duration> {
+        let mut bounds: Vec<_> =
+            self.thresholds.iter().chain([&cluster.sla.latency]).map(|span| span.0).collect();
+        bounds.sort();
+        bounds.dedup();
+        bounds
+    }
+
+    /// Checks the experiment by itself, and against the cluster that it runs on.
+    pub fn validate(&self, cluster: &StorageClusterSpec) -> Result<(), Invalid> {
+        Invalid::unless_within("spec.generators", self.generators, 1..=256)?;
+        Invalid::unless_within("spec.warmup", Span(self.warmup()), Span::ZERO..=Span::secs(86_400))?;
+        Invalid::unless_within("spec.timeout", self.timeout, Span::millis(1)..=Span::secs(600))?;
+        Invalid::unless_within("spec.maxInFlight", self.max_in_flight, 1..=1_000_000)?;
+        if !(1..=MAX_THRESHOLDS).contains(&self.thresholds.len()) {
+            let problem = format!("give 1 to {MAX_THRESHOLDS} latencies, such as [10ms, 50ms, 100ms]");
+            return Err(Invalid::new("spec.thresholds", problem));
+        }
+        for (index, threshold) in self.thresholds.iter().enumerate() {
+            let field = format!("spec.thresholds[{index}]");
+            Invalid::unless_within(&field, *threshold, Span::micros(1)..=Span::secs(600))?;
+        }
+        if let Some(longest) = self.bounds(cluster).pop().map(Span).filter(|longest| *longest > self.timeout)
+        {
+            let problem = format!(
+                "{} would cut off requests that still count at {longest}; raise it to {longest} or more",
+                self.timeout
+            );
+            return Err(Invalid::new("spec.timeout", problem));
+        }
+        self.simulation.validate()?;
+        self.validate_load(&cluster.dataset)
+    }
+}
+
+impl Simulation {
+    fn validate(&self) -> Result<(), Invalid> {
+        Invalid::unless_within(
+            "spec.simulation.networkDelay",
+            self.network_delay,
+            Span::ZERO..=Span::secs(1),
+        )?;
+        Invalid::unless_within(
+            "spec.simulation.nodeStart",
+            self.node_start,
+            Span::ZERO..=Span::secs(86_400),
+        )?;
+        let rates = ByteSize::kibibytes(1)..=ByteSize(1 << 50);
+        Invalid::unless_within("spec.simulation.fillRate", self.fill_rate, rates)?;
+        self.volume.validate("spec.simulation.volume")
+    }
+}

@@ -1,0 +1,22 @@
+//! The StorageCluster and Experiment specs, with the defaults and validation that every backend shares.
+//!
+//! No I/O. Kubernetes types come in only with the `kubernetes` feature.
+#![deny(clippy::disallowed_methods)]
+
+mod cluster;
+mod device;
+mod experiment;
+mod invalid;
+mod manifest;
+mod parse;
+mod quantity;
+mod workload;
+
+pub use cluster::*;
+pub use device::*;
+pub use experiment::*;
+pub use invalid::Invalid;
+pub use manifest::{API_VERSION, Manifest, Named};
+pub use parse::{MAX_FILE_BYTES, from_value, yaml_documents};
+pub use quantity::{ByteSize, Span};
+pub use workload::*;

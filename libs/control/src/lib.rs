@@ -1,0 +1,1 @@
+//! Scaling decisions, membership changes and the record of an experiment.

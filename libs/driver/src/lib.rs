@@ -1,0 +1,1 @@
+//! Carries the control loop's orders to real processes and brings back what they measured.

@@ -1,0 +1,1 @@
+//! Latency predictors, their calibration, and planning.

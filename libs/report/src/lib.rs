@@ -1,0 +1,1 @@
+//! A run's result as JSON, tables and an HTML page.

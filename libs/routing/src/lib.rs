@@ -1,0 +1,1 @@
+//! SPOCA placement and replica selection.

@@ -1,0 +1,148 @@
+//! What nodes and access points count, split into what a predictor may see and what it may not.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use crate::{ArrivalBins, Cumulative, Histogram, NodeId, ReuseTimes, Served, Tier, cumulative};
+
+cumulative! {
+    /// The work that a node was given, and how fast it does a piece of it. Reads count when they arrive.
+    pub struct NodeWork {
+        pub memory_reads: u64,
+        pub disk_reads: u64,
+        pub origin_reads: u64,
+        pub disk_service: Histogram,
+        pub origin_service: Histogram,
+    }
+}
+
+impl NodeWork {
+    pub fn reads(&self) -> u64 {
+        self.memory_reads + self.disk_reads + self.origin_reads
+    }
+}
+
+cumulative! {
+    pub struct NodeActivity {
+        pub work: NodeWork,
+        pub disk_wait: Histogram,
+        /// Reads turned away by a full disk queue. They count among the disk reads too.
+        pub refused: u64,
+        /// Records that could not be read or failed their checksum, and were fetched from the origin again.
+        pub damaged: u64,
+    }
+}
+
+cumulative! {
+    /// The load offered to access points.
+    pub struct Demand {
+        pub requests: u64,
+        pub arrivals: ArrivalBins,
+        pub reuse: ReuseTimes,
+    }
+}
+
+impl Demand {
+    pub fn record_arrival(&mut self, now: Duration) {
+        self.requests += 1;
+        self.arrivals.record(now);
+    }
+}
+
+cumulative! {
+    /// Latency that no queue or device accounts for; see [`Served::overhead`].
+    pub struct Overhead {
+        /// Of requests served from memory.
+        pub hit: Histogram,
+        /// Of the others, which also pay for a wake-up and a checksum.
+        pub miss: Histogram,
+    }
+}
+
+cumulative! {
+    /// The latency of answered requests, whole and by stage.
+    pub struct Stages {
+        pub latency: Histogram,
+        pub backlog: Histogram,
+        pub overhead: Overhead,
+    }
+}
+
+impl Stages {
+    pub fn record(&mut self, latency: Duration, served: Option<&Served>) {
+        self.latency.record(latency);
+        let Some(served) = served else { return };
+        self.backlog.record(served.backlog);
+        let overhead =
+            if served.tier == Tier::Memory { &mut self.overhead.hit } else { &mut self.overhead.miss };
+        overhead.record(served.overhead(latency));
+    }
+}
+
+cumulative! {
+    pub struct AccessPointActivity {
+        pub demand: Demand,
+        /// From a request's arrival to the last byte of the node's reply.
+        pub stages: Stages,
+        /// Requests that got no node's answer: refused, timed out, or failed on every replica.
+        pub failed: u64,
+        /// Tries on another replica.
+        pub retries: u64,
+    }
+}
+
+/// A node's parallelism, as the node has seen it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Parallelism {
+    pub disks: u32,
+    /// The most reads that one disk has had in service at once; at least 1.
+    pub slots: u32,
+}
+
+/// All that a predictor may know of the window that it predicts: rates, hit ratios and service times.
+/// There is no latency and no queue length in here, so a prediction cannot lean on what it is judged by.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Usage {
+    pub start: Duration,
+    pub end: Duration,
+    pub access_points: u32,
+    pub demand: Demand,
+    /// The nodes in the map.
+    pub nodes: BTreeMap<NodeId, NodeUsage>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct NodeUsage {
+    pub parallelism: Parallelism,
+    pub work: NodeWork,
+}
+
+impl Usage {
+    pub fn span(&self) -> Duration {
+        self.end.saturating_sub(self.start)
+    }
+
+    /// Requests a second.
+    pub fn rate(&self) -> f64 {
+        if self.span().is_zero() { 0.0 } else { self.demand.requests as f64 / self.span().as_secs_f64() }
+    }
+
+    /// Takes in the stretch that follows this one.
+    pub fn extend(&mut self, later: &Self) {
+        if self.span().is_zero() {
+            self.start = later.start;
+        }
+        self.end = later.end;
+        self.access_points = later.access_points;
+        self.demand.merge(&later.demand);
+        for (id, theirs) in &later.nodes {
+            let ours = self
+                .nodes
+                .entry(*id)
+                .or_insert_with(|| NodeUsage { parallelism: theirs.parallelism, work: NodeWork::default() });
+            ours.parallelism = theirs.parallelism;
+            ours.work.merge(&theirs.work);
+        }
+    }
+}

@@ -1,0 +1,1 @@
+//! What a storage node decides: caching, disk queueing and warming.

@@ -1,0 +1,1 @@
+//! Arrivals, keys, traces and the bytes of each object.
