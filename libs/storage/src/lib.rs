@@ -1,1 +1,13 @@
 //! What a storage node decides: caching, disk queueing and warming.
+//!
+//! No I/O, no clock and no tokio: the real node and the simulator both run this code.
+#![deny(clippy::disallowed_methods)]
+
+mod cache;
+mod disks;
+mod service_time;
+mod warm;
+
+pub use cache::{CACHE_ENTRY_OVERHEAD_BYTES, Cache};
+pub use disks::{DISK_QUEUE_LIMIT, Disks, Started, Submitted, UNSHAPED_DEPTH};
+pub use warm::warm_set;

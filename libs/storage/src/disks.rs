@@ -1,0 +1,144 @@
+//! A node's disks, as first-come-first-served queues.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use sojourn_crds::{Device, Node};
+use sojourn_stats::{Feedback, NodeActivity, Parallelism};
+
+use crate::service_time::ServiceTime;
+
+/// The most reads that wait for one disk. At 8 ms a read, the last of them would wait nearly as long as
+/// an access point's default timeout, so a longer queue would only hold reads that nobody waits for.
+pub const DISK_QUEUE_LIMIT: usize = 1024;
+
+/// How many reads an unshaped disk is given at once: enough to keep a solid-state drive busy.
+pub const UNSHAPED_DEPTH: u32 = 64;
+
+/// What became of a read.
+#[derive(Debug, PartialEq, Eq)]
+pub enum Submitted<T> {
+    Started(Started<T>),
+    /// A later [`Disks::finish`] will start it.
+    Queued,
+    /// The queue is full.
+    Refused(T),
+}
+
+/// A read that holds one of a disk's slots until the caller reports it to [`Disks::finish`].
+#[derive(Debug, PartialEq, Eq)]
+pub struct Started<T> {
+    pub job: T,
+    pub disk: usize,
+    /// The time that it spent in the queue.
+    pub wait: Duration,
+    pub start: Duration,
+    /// The read must not complete before this. On an unshaped disk it is `start`.
+    pub hold_until: Duration,
+}
+
+struct Disk<T> {
+    in_service: u32,
+    /// Each job with its time of arrival. Empty unless every slot is taken.
+    waiting: VecDeque<(T, Duration)>,
+}
+
+pub struct Disks<T> {
+    disks: Vec<Disk<T>>,
+    slots: u32,
+    service_time: ServiceTime,
+    peak_in_service: u32,
+    latest_service: Duration,
+}
+
+impl<T> Disks<T> {
+    /// `device` shapes every disk. It is apart from `node` so that one node can differ from its peers.
+    pub fn new(node: &Node, device: Option<&Device>, seed: u64) -> Self {
+        Self {
+            disks: (0..node.disks.max(1)).map(|_| Disk { in_service: 0, waiting: VecDeque::new() }).collect(),
+            slots: device.map_or(UNSHAPED_DEPTH, |device| device.concurrency.max(1)),
+            service_time: ServiceTime::new(device, seed),
+            peak_in_service: 1,
+            latest_service: Duration::ZERO,
+        }
+    }
+
+    /// The disk that an object lives on.
+    pub fn disk_of(&self, key_hash: u64) -> usize {
+        // Placement has chosen this node's keys by the same hash; mixing keeps the two choices independent.
+        let mixed = (key_hash ^ (key_hash >> 32)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        (((mixed >> 32) * self.disks.len() as u64) >> 32) as usize
+    }
+
+    pub fn submit(
+        &mut self,
+        disk: usize,
+        job: T,
+        now: Duration,
+        activity: &mut NodeActivity,
+    ) -> Submitted<T> {
+        activity.work.disk_reads += 1;
+        let queue = &mut self.disks[disk];
+        if queue.in_service < self.slots {
+            queue.in_service += 1;
+            self.peak_in_service = self.peak_in_service.max(queue.in_service);
+            Submitted::Started(self.start(disk, job, now, now, activity))
+        } else if queue.waiting.len() < DISK_QUEUE_LIMIT {
+            queue.waiting.push_back((job, now));
+            Submitted::Queued
+        } else {
+            activity.refused += 1;
+            Submitted::Refused(job)
+        }
+    }
+
+    /// Ends a read that began at `start`, and gives its slot to the read that has waited longest.
+    ///
+    /// `end` is the later of the read's `hold_until` and the end of the real read. The next read starts
+    /// then, however late this call is made, so that a late timer does not slow the device.
+    pub fn finish(
+        &mut self,
+        disk: usize,
+        start: Duration,
+        end: Duration,
+        activity: &mut NodeActivity,
+    ) -> Option<Started<T>> {
+        self.latest_service = end.saturating_sub(start);
+        activity.work.disk_service.record(self.latest_service);
+        let queue = &mut self.disks[disk];
+        let Some((job, arrival)) = queue.waiting.pop_front() else {
+            queue.in_service -= 1;
+            return None;
+        };
+        Some(self.start(disk, job, arrival, end.max(arrival), activity))
+    }
+
+    fn start(
+        &mut self,
+        disk: usize,
+        job: T,
+        arrival: Duration,
+        start: Duration,
+        activity: &mut NodeActivity,
+    ) -> Started<T> {
+        let wait = start - arrival;
+        activity.disk_wait.record(wait);
+        Started { job, disk, wait, start, hold_until: start + self.service_time.draw() }
+    }
+
+    pub fn feedback(&self) -> Feedback {
+        let full = self.disks.iter().filter(|disk| disk.in_service == self.slots);
+        let ahead: usize = full.map(|disk| disk.waiting.len() + 1).sum();
+        Feedback { queue: ahead as f64 / self.disks.len() as f64, service: self.latest_service }
+    }
+
+    /// What the node has seen of itself. The predictor reads this, so it must not come from the device's spec.
+    pub fn parallelism(&self) -> Parallelism {
+        Parallelism { disks: self.disks.len() as u32, slots: self.peak_in_service }
+    }
+
+    /// The reads in service or waiting, over all disks.
+    pub fn outstanding(&self) -> usize {
+        self.disks.iter().map(|disk| disk.in_service as usize + disk.waiting.len()).sum()
+    }
+}
