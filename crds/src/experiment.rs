@@ -6,7 +6,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Arrivals, ByteSize, Device, Invalid, Keys, Phase, ServiceDistribution, Span, StorageClusterSpec, Trace,
+    Arrivals, ByteSize, Device, Invalid, Keys, Phase, RateSeries, ServiceDistribution, Span,
+    StorageClusterSpec, Trace,
 };
 
 const MAX_THRESHOLDS: usize = 32;
@@ -41,6 +42,9 @@ pub struct ExperimentSpec {
     /// Recorded requests to replay, in place of phases.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub trace: Option<Trace>,
+    /// Recorded request counts to follow, in place of phases.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rate_series: Option<RateSeries>,
     /// What the simulator assumes where the other backends have the real thing.
     pub simulation: Simulation,
 }
@@ -72,6 +76,7 @@ impl Default for ExperimentSpec {
             arrivals: Arrivals::default(),
             phases: Vec::new(),
             trace: None,
+            rate_series: None,
             simulation: Simulation::default(),
         }
     }

@@ -1,1 +1,22 @@
-//! Arrivals, keys, traces and the bytes of each object.
+//! What to send and when: arrivals, keys, traces, and the bytes of each object.
+//!
+//! No I/O and no clock: files come as a [`Source`], and everything random follows from the seed.
+#![deny(clippy::disallowed_methods)]
+
+mod arrivals;
+pub mod content;
+mod keys;
+pub mod log;
+mod popularity;
+mod random;
+mod request;
+mod source;
+mod synthetic;
+mod trace;
+mod workload;
+
+pub use keys::KeySpace;
+pub use request::{KeyId, Method, Request, Share};
+pub use source::Source;
+pub use trace::TraceSummary;
+pub use workload::Workload;

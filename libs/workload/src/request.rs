@@ -1,0 +1,58 @@
+//! What a schedule is made of.
+
+use std::time::Duration;
+
+/// An object of a workload. Ids are dense, from 0 to the size of its [`KeySpace`](crate::KeySpace).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct KeyId(pub u32);
+
+impl KeyId {
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// A workload for a StorageCluster holds only reads.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Method {
+    Get,
+    Head,
+    Put,
+    Delete,
+}
+
+impl Method {
+    pub const ALL: [Self; 4] = [Self::Get, Self::Head, Self::Put, Self::Delete];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Get => "GET",
+            Self::Head => "HEAD",
+            Self::Put => "PUT",
+            Self::Delete => "DELETE",
+        }
+    }
+
+    pub fn is_read(self) -> bool {
+        matches!(self, Self::Get | Self::Head)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Request {
+    /// When it is due, from the start of the warm-up.
+    pub at: Duration,
+    pub key: KeyId,
+    pub method: Method,
+}
+
+/// One generator's part of a schedule: every `of`-th request, starting with number `index`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Share {
+    pub index: u32,
+    pub of: u32,
+}
+
+impl Share {
+    pub const WHOLE: Self = Self { index: 0, of: 1 };
+}

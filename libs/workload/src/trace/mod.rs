@@ -1,0 +1,5 @@
+//! Recorded requests.
+
+mod summary;
+
+pub use summary::TraceSummary;
