@@ -1,0 +1,45 @@
+//! An access point's configuration and admin routes.
+
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+use sojourn_crds::AccessPoints;
+use sojourn_routing::Map;
+use sojourn_stats::AccessPointActivity;
+
+use crate::process::Launch;
+
+/// `GET`: an [`AccessPointStatus`].
+pub const STATUS: &str = "/status";
+/// `PUT` a [`MapUpdate`]; answers `null`. A map older than the one in use is ignored.
+pub const MAP: &str = "/map";
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct AccessPointConfig {
+    #[serde(skip)]
+    pub launch: Launch,
+    pub access_points: AccessPoints,
+    /// A copy of the [`Map`] as JSON, to serve from until the control loop pushes one.
+    pub map_file: Option<PathBuf>,
+    /// Seeds the random choices. Left out, each process draws its own.
+    pub seed: Option<u64>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct MapUpdate {
+    pub map: Map,
+    /// How many access points are serving.
+    pub access_points: u32,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct AccessPointStatus {
+    pub incarnation: u64,
+    pub map_version: Option<u64>,
+    /// Whether a node that has left the map still has requests from here.
+    pub draining: bool,
+    pub activity: AccessPointActivity,
+}

@@ -1,0 +1,144 @@
+//! The admin port: `/healthz`, `/readyz` and `/metrics` for anyone, and a role's own routes for the token's holder.
+
+use std::fmt;
+use std::sync::Arc;
+
+use bytes::Bytes;
+use http_body_util::{BodyExt, Limited};
+use hyper::body::Incoming;
+use hyper::header::{AUTHORIZATION, HeaderValue, WWW_AUTHENTICATE};
+use hyper::{Method, Request, Response, StatusCode};
+use prometheus_client::registry::Registry;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use subtle::ConstantTimeEq;
+use tokio::net::TcpListener;
+use tokio_util::sync::CancellationToken;
+
+use crate::server::{reply, text};
+use crate::{Body, server};
+
+/// Room for a map of the most nodes, or a full volume's list of keys.
+pub(crate) const MAX_MESSAGE_BYTES: usize = 64 << 20;
+
+/// The cluster's secret.
+#[derive(Clone)]
+pub struct Token(String);
+
+impl Token {
+    /// Where a role finds it. An argument would show in `ps`.
+    pub const VARIABLE: &str = "SOJOURN_TOKEN";
+
+    pub fn random() -> Self {
+        let word = || getrandom::u64().expect("the kernel supplies random bytes");
+        Self(format!("{:016x}{:016x}", word(), word()))
+    }
+
+    /// `None` unless the secret is printable ASCII, and not empty.
+    pub fn new(secret: &str) -> Option<Self> {
+        let secret = secret.trim();
+        (!secret.is_empty() && secret.bytes().all(|byte| byte.is_ascii_graphic()))
+            .then(|| Self(secret.to_owned()))
+    }
+
+    pub fn secret(&self) -> &str {
+        &self.0
+    }
+
+    fn admits(&self, request: &Request<Incoming>) -> bool {
+        let offered =
+            request.headers().get(AUTHORIZATION).and_then(|value| value.as_bytes().strip_prefix(b"Bearer "));
+        offered.is_some_and(|offered| offered.ct_eq(self.0.as_bytes()).into())
+    }
+}
+
+impl fmt::Debug for Token {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Token(..)")
+    }
+}
+
+/// A request that carried the token.
+#[derive(Debug)]
+pub struct Call {
+    pub method: Method,
+    pub path: String,
+    body: Bytes,
+}
+
+#[derive(Debug)]
+pub struct Rejection(pub StatusCode, pub String);
+
+impl Call {
+    pub fn json<T: DeserializeOwned>(&self) -> Result<T, Rejection> {
+        serde_json::from_slice(&self.body).map_err(Rejection::bad_request)
+    }
+
+    pub fn unknown(&self) -> Rejection {
+        Rejection(StatusCode::NOT_FOUND, format!("there is no {} {} here", self.method, self.path))
+    }
+}
+
+impl Rejection {
+    pub fn bad_request(cause: impl fmt::Display) -> Self {
+        Self(StatusCode::BAD_REQUEST, cause.to_string())
+    }
+}
+
+pub fn json(value: &impl Serialize) -> Result<Response<Body>, Rejection> {
+    let body = serde_json::to_vec(value)
+        .map_err(|error| Rejection(StatusCode::INTERNAL_SERVER_ERROR, error.to_string()))?;
+    Ok(reply(StatusCode::OK, "application/json", body))
+}
+
+pub trait Admin: Send + Sync + 'static {
+    /// Whether the process can serve. It must not depend on load: an overloaded cluster needs all that it has.
+    fn is_ready(&self) -> bool;
+
+    /// Adds the current figures to `registry`; see [`crate::metrics`].
+    fn report(&self, registry: &mut Registry);
+
+    fn call(self: Arc<Self>, call: Call) -> impl Future<Output = Result<Response<Body>, Rejection>> + Send;
+}
+
+pub async fn serve(listener: TcpListener, stop: CancellationToken, token: Token, role: Arc<impl Admin>) {
+    let handler = move |request| {
+        let answer = route(request, token.clone(), role.clone());
+        async { answer.await.unwrap_or_else(|Rejection(status, message)| text(status, message)) }
+    };
+    server::serve(listener, stop, handler).await;
+}
+
+async fn route(
+    request: Request<Incoming>,
+    token: Token,
+    role: Arc<impl Admin>,
+) -> Result<Response<Body>, Rejection> {
+    match request.uri().path() {
+        "/healthz" => Ok(text(StatusCode::OK, "ok")),
+        "/readyz" if role.is_ready() => Ok(text(StatusCode::OK, "ready")),
+        "/readyz" => Ok(text(StatusCode::SERVICE_UNAVAILABLE, "not ready")),
+        "/metrics" => metrics(&*role),
+        _ if token.admits(&request) => {
+            let (head, body) = request.into_parts();
+            let body =
+                Limited::new(body, MAX_MESSAGE_BYTES).collect().await.map_err(Rejection::bad_request)?;
+            role.call(Call { method: head.method, path: head.uri.path().to_owned(), body: body.to_bytes() })
+                .await
+        }
+        _ => {
+            let mut refusal =
+                text(StatusCode::UNAUTHORIZED, "send the cluster's token as `Authorization: Bearer TOKEN`");
+            refusal.headers_mut().insert(WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
+            Ok(refusal)
+        }
+    }
+}
+
+fn metrics(role: &impl Admin) -> Result<Response<Body>, Rejection> {
+    let (mut registry, mut body) = (Registry::with_prefix("sojourn"), String::new());
+    role.report(&mut registry);
+    prometheus_client::encoding::text::encode(&mut body, &registry)
+        .map_err(|error| Rejection(StatusCode::INTERNAL_SERVER_ERROR, error.to_string()))?;
+    Ok(reply(StatusCode::OK, "application/openmetrics-text; version=1.0.0; charset=utf-8", body))
+}

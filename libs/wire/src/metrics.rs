@@ -1,0 +1,52 @@
+//! Our counters as Prometheus metrics. They are read at each scrape, so the data path counts only once.
+
+use prometheus_client::encoding::{EncodeMetric, MetricEncoder, NoLabelSet};
+use prometheus_client::metrics::MetricType;
+use prometheus_client::metrics::counter::ConstCounter;
+use prometheus_client::metrics::gauge::ConstGauge;
+use prometheus_client::registry::{Registry, Unit};
+use sojourn_stats::Histogram;
+
+const BOUNDS_SECONDS: [f64; 16] =
+    [1e-4, 2.5e-4, 5e-4, 1e-3, 2.5e-3, 5e-3, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0];
+
+/// Exposed as `sojourn_NAME_total`.
+pub fn counter(registry: &mut Registry, name: &str, help: &str, value: u64) {
+    registry.register(name, help, ConstCounter::new(value));
+}
+
+/// Exposed as `sojourn_NAME`.
+pub fn gauge(registry: &mut Registry, name: &str, help: &str, value: f64) {
+    registry.register(name, help, ConstGauge::new(value));
+}
+
+/// Exposed as `sojourn_NAME_seconds`.
+pub fn histogram(registry: &mut Registry, name: &str, help: &str, value: &Histogram) {
+    let mut below = 0;
+    let mut buckets = Vec::new();
+    // The encoder takes each bucket's own count, and the largest float for +Inf.
+    for bound in BOUNDS_SECONDS.into_iter().chain([f64::MAX]) {
+        let within = value.count_within(bound).round() as u64;
+        buckets.push((bound, within - below));
+        below = within;
+    }
+    let frozen = FrozenHistogram { sum: value.sum_seconds(), count: value.count(), buckets };
+    registry.register_with_unit(name, help, Unit::Seconds, frozen);
+}
+
+#[derive(Debug)]
+struct FrozenHistogram {
+    sum: f64,
+    count: u64,
+    buckets: Vec<(f64, u64)>,
+}
+
+impl EncodeMetric for FrozenHistogram {
+    fn encode(&self, mut encoder: MetricEncoder<'_>) -> std::fmt::Result {
+        encoder.encode_histogram::<NoLabelSet>(self.sum, self.count, &self.buckets, None)
+    }
+
+    fn metric_type(&self) -> MetricType {
+        MetricType::Histogram
+    }
+}
