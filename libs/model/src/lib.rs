@@ -1,1 +1,35 @@
 //! Latency predictors, their calibration, and planning.
+//!
+//! No I/O and no clock. The models see a [`Layout`] and what the processes measure as
+//! [`Usage`](sojourn_stats::Usage), never a spec's `device`, nor the latencies that they are judged by.
+#![deny(clippy::disallowed_methods)]
+
+mod calibration;
+mod calibrator;
+mod delay;
+mod estimate;
+mod fit;
+mod law;
+mod layout;
+mod mean_field;
+pub mod mm1;
+mod prediction;
+mod predictor;
+mod search;
+mod yaml;
+
+pub use calibration::Calibration;
+pub use calibrator::Calibrator;
+pub use delay::Delay;
+pub use estimate::{Bursts, MissCurve, NodeGroup};
+pub use fit::{Fit, fit_service};
+pub use law::Law;
+pub use layout::Layout;
+pub use mean_field::Overheads;
+pub use prediction::{ModelName, Prediction, StageMeans, Target};
+pub use predictor::Predictor;
+
+/// The default of a count in a parameter file.
+fn one() -> u32 {
+    1
+}

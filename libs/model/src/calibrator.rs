@@ -1,0 +1,192 @@
+//! Keeps a [`Calibration`] current from what a running cluster measures.
+
+use std::collections::BTreeMap;
+
+use sojourn_crds::ByteSize;
+use sojourn_stats::{Cumulative, NodeId, NodeWork, Overhead, Parallelism, ReuseTimes, Usage};
+
+use crate::estimate::{BurstMeter, NodeLoad, Recent, ServiceTracker, Tracker, group_nodes};
+use crate::yaml::rounded;
+use crate::{Calibration, Delay, Layout, MissCurve, NodeGroup, Overheads};
+
+/// Fewer requests or service times than this say too little to size a cluster by.
+const FEWEST_SAMPLES: f64 = 30.0;
+/// Disk reads a node over which shares of the load are remembered.
+const BALANCE_MEMORY: f64 = 10_000.0;
+/// Requests over which reuse times are remembered.
+const REUSE_MEMORY: u64 = 1 << 24;
+
+#[derive(Clone, Debug)]
+pub struct Calibrator {
+    layout: Layout,
+    parallelism: Parallelism,
+    nodes: BTreeMap<NodeId, NodeRecord>,
+    service: ServiceTracker,
+    origin: ServiceTracker,
+    miss_ratio: Tracker,
+    origin_ratio: Tracker,
+    reuse: ReuseTimes,
+    bursts: BurstMeter,
+    overhead: [Recent; 2],
+}
+
+#[derive(Clone, Debug, Default)]
+struct NodeRecord {
+    /// Disk reads since the cluster took its present size.
+    reads: f64,
+    service: Tracker,
+}
+
+/// All nodes' work together, and the most parallelism that any has shown.
+pub(crate) fn pooled(usage: &Usage) -> (NodeWork, Parallelism) {
+    let (mut work, mut most) = (NodeWork::default(), Parallelism { disks: 1, slots: 1 });
+    for node in usage.nodes.values() {
+        work.merge(&node.work);
+        most.disks = most.disks.max(node.parallelism.disks);
+        most.slots = most.slots.max(node.parallelism.slots);
+    }
+    (work, most)
+}
+
+impl Calibrator {
+    pub fn new(layout: Layout) -> Self {
+        Self {
+            layout,
+            parallelism: Parallelism { disks: 1, slots: 1 },
+            nodes: BTreeMap::new(),
+            service: ServiceTracker::default(),
+            origin: ServiceTracker::default(),
+            miss_ratio: Tracker::default(),
+            origin_ratio: Tracker::default(),
+            reuse: ReuseTimes::default(),
+            bursts: BurstMeter::default(),
+            overhead: Default::default(),
+        }
+    }
+
+    /// Takes in the stretch that follows the last one.
+    pub fn observe(&mut self, usage: &Usage) {
+        if usage.nodes.is_empty() {
+            return;
+        }
+        if usage.access_points > 0 {
+            self.layout.access_points = usage.access_points;
+        }
+        if !self.nodes.keys().eq(usage.nodes.keys()) {
+            self.resize(usage);
+        }
+        let (work, parallelism) = pooled(usage);
+        self.parallelism = parallelism;
+        let changed_speed = self.service.add(&work.disk_service);
+        self.origin.add(&work.origin_service);
+        let reads = work.reads() as f64;
+        for (ratio, count) in [
+            (&mut self.miss_ratio, work.disk_reads + work.origin_reads),
+            (&mut self.origin_ratio, work.origin_reads),
+        ] {
+            let share = ratio.mean().unwrap_or(0.5).clamp(0.02, 0.98);
+            ratio.add(reads, count as f64, share * (1.0 - share));
+        }
+
+        let remembered = self.nodes.values().map(|node| node.reads).sum::<f64>() / self.nodes.len() as f64;
+        let kept = (BALANCE_MEMORY / remembered).min(1.0);
+        let variance = work.disk_service.variance().unwrap_or(0.0);
+        for (record, node) in self.nodes.values_mut().zip(usage.nodes.values()) {
+            if changed_speed {
+                *record = NodeRecord::default();
+            }
+            let times = &node.work.disk_service;
+            record.reads = record.reads * kept + node.work.disk_reads as f64;
+            record.service.add(
+                times.count() as f64,
+                times.sum_seconds(),
+                variance.max(times.variance().unwrap_or(0.0)),
+            );
+        }
+
+        if self.reuse.requests > REUSE_MEMORY {
+            self.reuse = halved(&self.reuse);
+        }
+        self.reuse.merge(&usage.demand.reuse);
+        self.bursts.record(&usage.demand.arrivals.between(usage.start, usage.end));
+    }
+
+    /// Shares of the load and the miss ratio belong to one size; the nodes' speeds carry over.
+    fn resize(&mut self, usage: &Usage) {
+        if let Some(measured) = self.miss_ratio.mean() {
+            let bytes = |nodes: usize| self.layout.pooled_cache_bytes(nodes as u32);
+            let expected =
+                self.miss_curve().carry(measured, bytes(self.nodes.len()), bytes(usage.nodes.len()));
+            self.miss_ratio.restart(expected, 300.0);
+        }
+        let mut former = std::mem::take(&mut self.nodes);
+        let record = |id: &NodeId| (*id, NodeRecord { reads: 0.0, ..former.remove(id).unwrap_or_default() });
+        self.nodes = usage.nodes.keys().map(record).collect();
+    }
+
+    /// Takes in the overhead of network and proxy in a stretch that is past. Give each stretch once.
+    pub fn observe_overhead(&mut self, overhead: &Overhead) {
+        self.overhead[0].add(&overhead.hit);
+        self.overhead[1].add(&overhead.miss);
+    }
+
+    fn miss_curve(&self) -> MissCurve {
+        MissCurve::of(&self.reuse, self.layout.access_points)
+    }
+
+    /// None until enough has been seen.
+    pub fn calibration(&self) -> Option<Calibration> {
+        let (miss_ratio, origin_ratio) = (self.miss_ratio.mean()?, self.origin_ratio.mean()?);
+        let service = self.service.delay();
+        let rarely_read = self.miss_ratio.samples() >= 10.0 * FEWEST_SAMPLES;
+        if self.service.samples() < FEWEST_SAMPLES && !rarely_read {
+            return None;
+        }
+        let [hit, miss] = self.overhead.each_ref().map(|recent| recent.histogram().clone());
+        Some(Calibration {
+            nodes: self.nodes.len() as u32,
+            replication: self.layout.replication,
+            selection: self.layout.selection,
+            access_points: self.layout.access_points,
+            cache: ByteSize(self.layout.cache_bytes),
+            disks: self.parallelism.disks,
+            slots: self.parallelism.slots,
+            miss_ratio: rounded(miss_ratio, 5),
+            origin_ratio: rounded(origin_ratio.min(miss_ratio), 5),
+            groups: self.groups(service.as_ref()),
+            service,
+            origin: self.origin.delay().unwrap_or_default(),
+            overhead: Overheads::measured(&Overhead { hit, miss }),
+            bursts: self.bursts.bursts(),
+            miss_curve: self.miss_curve(),
+        })
+    }
+
+    fn groups(&self, service: Option<&Delay>) -> Vec<NodeGroup> {
+        let load = |node: &NodeRecord| {
+            let timed = node.service.samples();
+            NodeLoad { reads: node.reads, timed, busy: timed * node.service.mean().unwrap_or(0.0) }
+        };
+        let variation = service.map_or(1.0, |service| service.variance() / service.mean().powi(2));
+        let tidy = |(group, _): (NodeGroup, _)| NodeGroup {
+            share: rounded(group.share, 6),
+            load: rounded(group.load, 4),
+            slowness: rounded(group.slowness, 4),
+        };
+        group_nodes(&self.nodes.values().map(load).collect::<Vec<_>>(), variation)
+            .into_iter()
+            .map(tidy)
+            .collect()
+    }
+}
+
+fn halved(times: &ReuseTimes) -> ReuseTimes {
+    let halve = |counts: &[u64]| counts.iter().map(|count| count / 2).collect();
+    ReuseTimes {
+        requests: times.requests / 2,
+        first_requests: times.first_requests / 2,
+        first_bytes: times.first_bytes / 2,
+        reuses: halve(&times.reuses),
+        reused_bytes: halve(&times.reused_bytes),
+    }
+}

@@ -1,0 +1,106 @@
+//! Uneven load and unequal nodes, as a few groups of like nodes.
+
+use serde::{Deserialize, Serialize};
+
+/// Nodes whose disks are about equally busy.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct NodeGroup {
+    /// Of the nodes.
+    pub share: f64,
+    /// One node's disk reads, as a multiple of the mean.
+    pub load: f64,
+    /// Their service time, as a multiple of the mean over all reads.
+    pub slowness: f64,
+}
+
+impl Default for NodeGroup {
+    fn default() -> Self {
+        Self { share: 1.0, load: 1.0, slowness: 1.0 }
+    }
+}
+
+/// One node's measurements.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct NodeLoad {
+    /// Disk reads, in a time that is the same for all nodes.
+    pub reads: f64,
+    /// How many service times were taken, and their sum in seconds.
+    pub timed: f64,
+    pub busy: f64,
+}
+
+const MOST_GROUPS: usize = 6;
+
+/// The groups, each with its members' indices. `variation` is the service time's variance over its
+/// squared mean. Differences that chance explains are removed, since the queue model adds them itself.
+pub fn group_nodes(nodes: &[NodeLoad], variation: f64) -> Vec<(NodeGroup, Vec<usize>)> {
+    let sum = |part: fn(&NodeLoad) -> f64| nodes.iter().map(part).sum::<f64>();
+    let (reads, service) =
+        (sum(|node| node.reads) / nodes.len() as f64, sum(|node| node.busy) / sum(|node| node.timed));
+    let loads = shrunk(nodes.iter().map(|node| (node.reads / reads, reads.recip())));
+    let slowness =
+        shrunk(nodes.iter().map(|node| (node.busy / node.timed / service, variation.max(1e-4) / node.timed)));
+
+    let busyness = |node: usize| loads[node] * slowness[node];
+    let mut order: Vec<_> = (0..nodes.len()).collect();
+    order.sort_by(|a, b| busyness(*a).total_cmp(&busyness(*b)));
+    let features: Vec<_> = order.iter().map(|node| [busyness(*node), 0.3 * slowness[*node].ln()]).collect();
+    let mut cuts = vec![0, nodes.len()];
+    while cuts.len() <= MOST_GROUPS {
+        let best = cuts.windows(2).filter_map(|ends| best_cut(&features, ends[0], ends[1]));
+        // A cut has to explain a spread of 2% over the cluster, which moves no share by much.
+        match best.max_by(|a, b| a.1.total_cmp(&b.1)) {
+            Some((cut, gain)) if gain > 4e-4 * nodes.len() as f64 => {
+                cuts.insert(cuts.partition_point(|c| *c < cut), cut)
+            }
+            _ => break,
+        }
+    }
+
+    let (all_load, all_work) =
+        (loads.iter().sum::<f64>(), order.iter().map(|node| busyness(*node)).sum::<f64>());
+    let group = |ends: &[usize]| {
+        let members = order[ends[0]..ends[1]].to_vec();
+        let share = members.len() as f64 / nodes.len() as f64;
+        let load = members.iter().map(|node| loads[*node]).sum::<f64>() / all_load;
+        let work = members.iter().map(|node| busyness(*node)).sum::<f64>() / all_work;
+        (
+            NodeGroup { share, load: load / share, slowness: if load > 0.0 { work / load } else { 1.0 } },
+            members,
+        )
+    };
+    cuts.windows(2).filter(|ends| ends[1] > ends[0]).map(group).collect()
+}
+
+/// Pulls ratios, each given with its sampling variance, towards 1 until only the spread beyond chance
+/// is left. One that could not be measured becomes 1.
+fn shrunk(ratios: impl Iterator<Item = (f64, f64)> + Clone) -> Vec<f64> {
+    let known = |(ratio, noise): &(f64, f64)| ratio.is_finite() && noise.is_finite();
+    let (mut surprise, mut precision, mut count) = (0.0, 0.0, 0.0_f64);
+    for (ratio, noise) in ratios.clone().filter(known) {
+        surprise += (ratio - 1.0).powi(2) / noise;
+        precision += noise.recip();
+        count += 1.0;
+    }
+    let real = if count > 1.0 { ((surprise - (count - 1.0)) / precision).max(0.0) } else { 0.0 };
+    let shrink = |(ratio, noise): (f64, f64)| {
+        let kept = if (ratio - 1.0).powi(2) > 16.0 * noise { 1.0 } else { (real / (real + noise)).sqrt() };
+        1.0 + kept * (ratio - 1.0)
+    };
+    ratios.map(|pair| if known(&pair) { shrink(pair) } else { 1.0 }).collect()
+}
+
+/// Where to cut `start..end` in two so that most of its variance is explained, and how much is.
+fn best_cut(features: &[[f64; 2]], start: usize, end: usize) -> Option<(usize, f64)> {
+    let add = |sum: [f64; 2], next: &[f64; 2]| [sum[0] + next[0], sum[1] + next[1]];
+    let whole = features[start..end].iter().fold([0.0; 2], add);
+    let mut left = [0.0; 2];
+    let gains = (start + 1..end).map(|cut| {
+        left = add(left, &features[cut - 1]);
+        let (below, above) = ((cut - start) as f64, (end - cut) as f64);
+        let gap = |axis: usize| (left[axis] / below - (whole[axis] - left[axis]) / above).powi(2);
+        (cut, (gap(0) + gap(1)) * below * above / (below + above))
+    });
+    gains.max_by(|a, b| a.1.total_cmp(&b.1))
+}

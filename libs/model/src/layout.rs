@@ -1,0 +1,34 @@
+//! What is known of a cluster without measuring it.
+
+use sojourn_crds::{Selection, StorageClusterSpec};
+
+/// The part of a spec that a predictor may read. It leaves out `node.device`: service times are measured.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Layout {
+    pub replication: u32,
+    pub selection: Selection,
+    pub access_points: u32,
+    /// One node's memory cache.
+    pub cache_bytes: u64,
+}
+
+impl Layout {
+    pub fn of(spec: &StorageClusterSpec) -> Self {
+        Self {
+            replication: spec.replication,
+            selection: spec.access_points.selection,
+            access_points: spec.access_points.replicas,
+            cache_bytes: spec.node.cache.0,
+        }
+    }
+
+    /// How many nodes share one key's requests, and so end up caching it.
+    pub(crate) fn spread(&self, nodes: u32) -> u32 {
+        if self.selection == Selection::Primary { 1 } else { self.replication.min(nodes).max(1) }
+    }
+
+    /// The size of the one cache that would miss as often as the cluster's do together.
+    pub(crate) fn pooled_cache_bytes(&self, nodes: u32) -> f64 {
+        self.cache_bytes as f64 * f64::from(nodes) / f64::from(self.spread(nodes))
+    }
+}

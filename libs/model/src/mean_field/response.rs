@@ -1,0 +1,85 @@
+//! A request's whole latency: its tier's wait and service, and the overhead of network and proxy.
+
+use serde::{Deserialize, Serialize};
+use sojourn_stats::Overhead;
+
+use super::Waits;
+use crate::{Delay, ModelName, Prediction, StageMeans};
+
+/// The latency that no queue or device accounts for.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Overheads {
+    /// Of a request served from memory.
+    pub hit: Delay,
+    /// Of any other.
+    pub miss: Delay,
+}
+
+impl Overheads {
+    /// Where one kind has not been seen, the other stands in for it.
+    pub(crate) fn measured(overhead: &Overhead) -> Self {
+        let (hit, miss) = (Delay::measured(&overhead.hit), Delay::measured(&overhead.miss));
+        Self { hit: hit.clone().or(miss.clone()).unwrap_or_default(), miss: miss.or(hit).unwrap_or_default() }
+    }
+}
+
+/// The requests that go to one group of disks.
+#[derive(Clone, Debug)]
+pub struct DiskPath {
+    /// Of all requests.
+    pub share: f64,
+    pub waits: Waits,
+    pub service: Delay,
+}
+
+#[derive(Clone, Debug)]
+pub struct Response {
+    pub disks: Vec<DiskPath>,
+    pub origin_share: f64,
+    pub origin: Delay,
+    pub overhead: Overheads,
+}
+
+impl Response {
+    fn hit_share(&self) -> f64 {
+        (1.0 - self.origin_share - self.disks.iter().map(|path| path.share).sum::<f64>()).max(0.0)
+    }
+
+    fn stages(&self) -> Option<StageMeans> {
+        let hits = self.hit_share();
+        let mut means = StageMeans {
+            wait: 0.0,
+            service: self.origin_share * self.origin.mean(),
+            overhead: hits * self.overhead.hit.mean() + (1.0 - hits) * self.overhead.miss.mean(),
+        };
+        for path in &self.disks {
+            means.wait += path.share * path.waits.mean?;
+            means.service += path.share * path.service.mean();
+        }
+        Some(means)
+    }
+
+    pub fn into_prediction(self, rate: f64, nodes: u32) -> Prediction {
+        let (stages, hits, outline) = (self.stages(), self.hit_share(), self.overhead.miss.outline());
+        let mut prediction = Prediction::new(ModelName::MeanField, rate, nodes, move |seconds| {
+            let Overheads { hit, miss } = &self.overhead;
+            let on_disk = |path: &DiskPath| {
+                let after_waiting = |left: f64| -> f64 {
+                    path.service
+                        .slices()
+                        .map(|slice| slice.share * path.waits.some_within(left - slice.middle()))
+                        .sum()
+                };
+                let waited: f64 =
+                    outline.iter().map(|(time, share)| share * after_waiting(seconds - time)).sum();
+                path.share * (path.waits.none() * path.service.sum_within(miss, seconds) + waited)
+            };
+            hits * hit.within(seconds)
+                + self.origin_share * self.origin.sum_within(miss, seconds)
+                + self.disks.iter().map(on_disk).sum::<f64>()
+        });
+        prediction.stages = stages;
+        prediction
+    }
+}
