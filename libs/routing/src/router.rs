@@ -43,6 +43,16 @@ pub enum Refusal {
     NoReplica,
 }
 
+impl Refusal {
+    /// The HTTP status that the client gets.
+    pub fn status(self) -> u16 {
+        match self {
+            Self::BacklogFull | Self::NoReplica => 503,
+            Self::Expired => 504,
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Completion {
     /// `latency` runs from the send.

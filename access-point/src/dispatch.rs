@@ -1,0 +1,150 @@
+//! The router, shared between tasks: it hands out permits to send, at once or after a wait.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::Context;
+use hyper::http::uri::Authority;
+use parking_lot::Mutex;
+use sojourn_crds::AccessPoints;
+use sojourn_routing::{Attempt, Completion, Locator, Map, Refusal, Routed, Router};
+use sojourn_stats::NodeId;
+use sojourn_wire::clock;
+use tokio::sync::{Notify, oneshot};
+
+type Waiter = oneshot::Sender<Result<Permit, Refusal>>;
+
+pub(crate) struct Dispatcher {
+    spec: AccessPoints,
+    seed: u64,
+    /// `None` until there is a map.
+    table: Mutex<Option<Table>>,
+    something_held: Notify,
+}
+
+struct Table {
+    router: Router<Waiter>,
+    version: u64,
+    addresses: Vec<Authority>,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Snapshot {
+    pub map_version: Option<u64>,
+    pub draining: bool,
+    pub held: usize,
+    pub in_flight: u32,
+}
+
+/// Leave to send one request to one node. However it is dropped, the request stops counting as in flight.
+pub(crate) struct Permit {
+    dispatcher: Arc<Dispatcher>,
+    pub node: NodeId,
+    pub address: Authority,
+    /// How long rate control held the request.
+    pub held: Duration,
+    completion: Completion,
+}
+
+impl Permit {
+    pub fn complete(mut self, completion: Completion) {
+        self.completion = completion;
+    }
+}
+
+impl Drop for Permit {
+    fn drop(&mut self) {
+        if let Some(table) = &mut *self.dispatcher.table.lock() {
+            table.router.complete(self.node, self.completion, clock::now());
+        }
+    }
+}
+
+impl Dispatcher {
+    pub fn new(spec: AccessPoints, seed: u64) -> Arc<Self> {
+        Arc::new(Self { spec, seed, table: Mutex::new(None), something_held: Notify::new() })
+    }
+
+    /// Routes by `map` from now on, unless a newer one is in use.
+    pub fn set_map(&self, map: &Map, access_points: Option<u32>) -> anyhow::Result<()> {
+        let locator = Locator::new(map)?;
+        let addresses = map.nodes.iter().map(|node| {
+            node.address
+                .parse()
+                .with_context(|| format!("node {}'s address `{}` is not host:port", node.id, node.address))
+        });
+        let addresses = addresses.collect::<anyhow::Result<_>>()?;
+        let mut table = self.table.lock();
+        let table = match &mut *table {
+            Some(table) if table.version >= map.version => table,
+            Some(table) => {
+                table.router.set_map(locator, clock::now());
+                (table.version, table.addresses) = (map.version, addresses);
+                table
+            }
+            none => {
+                let router = Router::new(&self.spec, locator, self.seed, clock::now());
+                none.insert(Table { router, version: map.version, addresses })
+            }
+        };
+        access_points.into_iter().for_each(|count| table.router.set_access_points(count));
+        Ok(())
+    }
+
+    pub fn snapshot(&self) -> Snapshot {
+        self.table.lock().as_ref().map_or_else(Snapshot::default, |Table { router, version, .. }| Snapshot {
+            map_version: Some(*version),
+            draining: router.is_draining(),
+            held: router.held(),
+            in_flight: router.in_flight(),
+        })
+    }
+
+    pub async fn admit(self: &Arc<Self>, attempt: Attempt) -> Result<Permit, Refusal> {
+        let (waiter, decided) = oneshot::channel();
+        let now = clock::now();
+        {
+            let mut table = self.table.lock();
+            let table = table.as_mut().ok_or(Refusal::NoReplica)?;
+            if let Some((routed, _)) = table.router.submit(attempt, waiter, now) {
+                return self.permit(table, routed);
+            }
+        }
+        self.something_held.notify_one();
+        let mut permit = decided.await.unwrap_or(Err(Refusal::NoReplica))?;
+        permit.held = clock::now() - now;
+        Ok(permit)
+    }
+
+    fn permit(self: &Arc<Self>, table: &Table, routed: Routed) -> Result<Permit, Refusal> {
+        match routed {
+            Routed::Refused(refusal) => Err(refusal),
+            Routed::Send(node) => Ok(Permit {
+                dispatcher: self.clone(),
+                node,
+                address: table.addresses[node.index()].clone(),
+                held: Duration::ZERO,
+                completion: Completion::Cancelled,
+            }),
+        }
+    }
+
+    /// Wakes held requests as rate control lets them go. Never returns.
+    pub async fn release_held(self: &Arc<Self>) {
+        loop {
+            let due = self.table.lock().as_ref().and_then(|table| table.router.next_release());
+            let Some(due) = due else {
+                self.something_held.notified().await;
+                continue;
+            };
+            tokio::time::sleep_until(clock::instant(due)).await;
+            let mut released = Vec::new();
+            if let Some(table) = &mut *self.table.lock() {
+                let decided = table.router.release(clock::now()).into_iter();
+                released.extend(decided.map(|(routed, waiter)| (self.permit(table, routed), waiter)));
+            }
+            // Outside the lock: a permit whose client has left is dropped here, and takes the lock itself.
+            released.into_iter().for_each(|(permit, waiter)| drop(waiter.send(permit)));
+        }
+    }
+}

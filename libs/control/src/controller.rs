@@ -1,0 +1,257 @@
+//! The loop itself: one step for each observation, and one tick of estimating and sizing every so often.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use sojourn_crds::StorageClusterSpec;
+use sojourn_model::{Calibration, Calibrator, Layout, Prediction};
+use sojourn_routing::Map;
+use sojourn_stats::Tally;
+
+use crate::autoscaler::{Autoscaler, Inputs};
+use crate::load::LoadEstimator;
+use crate::membership::Membership;
+use crate::monitor::Monitor;
+use crate::observation::Stretch;
+use crate::record::{Record, Recorder, TickFacts};
+use crate::{Decision, Observation, Reading};
+
+/// How often to look while the cluster is changing, so that each step need not wait for a tick.
+const CHANGING_PERIOD: Duration = Duration::from_millis(100);
+
+/// What must outlive the control loop. Store it before carrying out the orders that follow from it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct ControlState {
+    target: u32,
+    membership: Membership,
+}
+
+/// The cluster as the control loop sees it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Outlook {
+    /// The nodes in the serving map, and the number aimed for.
+    pub nodes: u32,
+    pub target: u32,
+    /// Requests a second. `None` while data is missing.
+    pub rate: Option<f64>,
+    /// Of the latest window that had requests.
+    pub reading: Option<Reading>,
+    /// The share within the SLA's latency that is forecast for the next tick.
+    pub forecast: Option<f64>,
+    /// Whether some allowed size would meet the SLA. `None` while the autoscaler is off or holding.
+    pub in_reach: Option<bool>,
+}
+
+pub struct Controller {
+    spec: StorageClusterSpec,
+    state: ControlState,
+    calibrator: Calibrator,
+    load: LoadEstimator,
+    autoscaler: Autoscaler,
+    monitor: Monitor,
+    recorder: Option<Recorder>,
+    /// Since the last tick.
+    pending: Stretch,
+    last_step: Duration,
+    next_tick: Duration,
+    published: bool,
+    ready: bool,
+    rate: Option<f64>,
+    forecast: Option<Prediction>,
+}
+
+impl Controller {
+    pub fn new(spec: StorageClusterSpec, stored: Option<ControlState>, now: Duration) -> Self {
+        Self {
+            state: stored.unwrap_or(ControlState { target: spec.nodes, membership: Membership::default() }),
+            calibrator: Calibrator::new(Layout::of(&spec)),
+            load: LoadEstimator::default(),
+            autoscaler: Autoscaler::default(),
+            monitor: Monitor::new(&spec, None),
+            recorder: None,
+            pending: Stretch::default(),
+            last_step: now,
+            next_tick: now + spec.sla.tick(),
+            published: false,
+            ready: false,
+            rate: None,
+            forecast: None,
+            spec,
+        }
+    }
+
+    pub fn spec(&self) -> &StorageClusterSpec {
+        &self.spec
+    }
+
+    /// Follows an edit of the spec, which must be valid.
+    pub fn set_spec(&mut self, spec: StorageClusterSpec) {
+        if Layout::of(&spec) != Layout::of(&self.spec) || spec.sla != self.spec.sla {
+            self.calibrator = Calibrator::new(Layout::of(&spec));
+            self.monitor = Monitor::new(&spec, None);
+            self.autoscaler.forget();
+        }
+        self.spec = spec;
+    }
+
+    pub fn state(&self) -> &ControlState {
+        &self.state
+    }
+
+    /// Order: exactly the nodes below this number should be running.
+    pub fn running_nodes(&self) -> u32 {
+        self.state.membership.running(self.state.target)
+    }
+
+    /// Order: each node in this map should hold its share of it.
+    pub fn filling(&self) -> Option<&Map> {
+        self.state.membership.filling()
+    }
+
+    /// Order: the access points should route by this map.
+    pub fn serving(&self) -> Option<&Map> {
+        self.state.membership.serving()
+    }
+
+    /// Whether every node in the map answers, and every access point routes by it. Load has no part in this.
+    pub fn is_ready(&self) -> bool {
+        self.ready
+    }
+
+    /// Whether it is ready at the size aimed for, with no node on its way in or out.
+    pub fn is_settled(&self) -> bool {
+        self.ready && self.state.membership.is_settled(self.state.target)
+    }
+
+    pub fn calibration(&self) -> Option<Calibration> {
+        self.calibrator.calibration()
+    }
+
+    pub fn outlook(&self) -> Outlook {
+        Outlook {
+            nodes: self.state.membership.size(),
+            target: self.state.target,
+            rate: self.rate,
+            reading: self.recorder.as_ref().and_then(Recorder::reading).or(self.monitor.reading()),
+            forecast: self.forecast.as_ref().map(|forecast| forecast.within(self.spec.sla.latency.seconds())),
+            in_reach: self.autoscaler.in_reach(),
+        }
+    }
+
+    /// When the next observation is wanted.
+    pub fn next_step(&self) -> Duration {
+        let changing = !self.published || !self.state.membership.is_settled(self.state.target);
+        if changing { self.next_tick.min(self.last_step + CHANGING_PERIOD) } else { self.next_tick }
+    }
+
+    /// Takes an observation in, and brings the orders up to date. Returns the decision to resize, if one was made.
+    pub fn step(&mut self, seen: Observation) -> Option<Decision> {
+        let (now, size) = (seen.now, self.state.membership.size());
+        let mut decision = self.keep_within_spec(now);
+        self.state.membership.advance(self.state.target, &self.spec, &seen);
+        let filled = self.state.membership.can_commit(&seen);
+        self.published = self.state.membership.is_published(&seen);
+        let routing =
+            seen.silent_access_points == 0 && seen.access_points.iter().all(|ap| ap.map_version.is_some());
+        let stretch = Stretch::of(seen, self.last_step, size);
+        // A map that is on its way to the access points is no outage: they serve by the one before.
+        self.ready = (self.published || self.ready && routing) && !stretch.has_silent_nodes;
+        self.pending.extend(&stretch);
+        self.last_step = now;
+
+        // Maps change only at ticks, so that each tick's counts are those of one map.
+        let is_tick = now >= self.next_tick;
+        let running = self.running_nodes();
+        if filled && (is_tick || size == 0) {
+            self.state.membership.commit(&self.spec, now);
+            self.published = false;
+        }
+        if is_tick {
+            decision = self.tick(size, running, now).or(decision);
+        }
+        if let (Some(recorder), Some(decision)) = (&mut self.recorder, &decision) {
+            recorder.note(decision);
+        }
+        decision
+    }
+
+    fn keep_within_spec(&mut self, now: Duration) -> Option<Decision> {
+        let (from, range) = (self.state.target, self.spec.size_range());
+        self.state.target = from.clamp(*range.start(), *range.end());
+        (self.state.target != from).then(|| Decision {
+            at: now.as_secs_f64(),
+            from,
+            to: self.state.target,
+            reason: "the spec asks for it".to_owned(),
+            rate: None,
+            forecast: None,
+            forecast_one_fewer: None,
+        })
+    }
+
+    /// `nodes` served the tick that ends now, and `running` were paid for.
+    fn tick(&mut self, nodes: u32, running: u32, now: Duration) -> Option<Decision> {
+        let tick = std::mem::take(&mut self.pending);
+        let resized = self.state.membership.size() != nodes;
+        if let Some(recorder) = &mut self.recorder {
+            recorder.observe(&tick, &TickFacts { nodes, running, resized, forecast: self.forecast.as_ref() });
+        } else {
+            self.monitor.observe(&tick, &self.spec.sla, resized);
+            self.calibrator.observe_overhead(&tick.access_points.stages.overhead);
+        }
+        self.next_tick =
+            self.recorder.as_ref().and_then(Recorder::next_tick).unwrap_or(now + self.spec.sla.tick());
+
+        self.rate = None;
+        if !tick.has_gaps && nodes > 0 && !tick.usage.span().is_zero() {
+            self.calibrator.observe(&tick.usage);
+            self.load.observe(tick.usage.span(), tick.usage.demand.requests, self.spec.sla.window.0);
+            self.rate = self.load.rate();
+        }
+        let calibration = self.calibrator.calibration();
+        let size = self.state.membership.size();
+        self.forecast = calibration.as_ref().zip(self.rate).map(|(known, rate)| known.forecast(rate, size));
+
+        let range = self.spec.size_range();
+        // An experiment is measured from the size that its spec gives.
+        let warming_up = self.recorder.as_ref().is_some_and(|recorder| recorder.is_warming_up(now));
+        let rate = self.rate.filter(|_| range.start() < range.end() && !warming_up);
+        if rate.is_none() || tick.has_silent_nodes {
+            self.autoscaler.forget();
+        }
+        let inputs = Inputs {
+            spec: &self.spec,
+            calibration: calibration.as_ref(),
+            rate: rate?,
+            target: self.state.target,
+            now,
+        };
+        self.autoscaler.decide(&inputs).inspect(|decision| self.state.target = decision.to)
+    }
+
+    /// Starts to record an experiment. From its start, ticks fall on the ends of its slices.
+    pub fn begin(&mut self, recorder: Recorder) {
+        self.next_tick = recorder.next_tick().unwrap_or(self.next_tick);
+        self.recorder = Some(recorder);
+    }
+
+    pub fn recorder(&self) -> Option<&Recorder> {
+        self.recorder.as_ref()
+    }
+
+    /// Takes in the next slice's tally, merged over all generators.
+    pub fn tally(&mut self, tally: Tally) {
+        self.calibrator.observe_overhead(&tally.stages.overhead);
+        if let Some(recorder) = &mut self.recorder {
+            recorder.tally(tally);
+        }
+    }
+
+    /// Stops recording, and gives what was recorded; see [`Recorder::is_complete`].
+    pub fn end(&mut self) -> Option<Record> {
+        let recorder = self.recorder.take()?;
+        self.monitor = Monitor::new(&self.spec, recorder.reading());
+        Some(recorder.finish())
+    }
+}

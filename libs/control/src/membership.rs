@@ -1,0 +1,130 @@
+//! Changes of size: a node enters the map only once it holds its share, and is stopped only once it is drained.
+//!
+//! Every step follows from the state and the latest observation, so a lost message is simply sent again.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use sojourn_crds::StorageClusterSpec;
+use sojourn_routing::Map;
+use sojourn_stats::NodeId;
+
+use crate::Observation;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub(crate) struct Membership {
+    serving: Option<Map>,
+    /// The map that nodes are filling for.
+    next: Option<Map>,
+    last_version: u64,
+    draining: Option<Draining>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Draining {
+    /// The size before the cluster shrank.
+    nodes: u32,
+    /// An access point that cannot be reached must not keep nodes running for ever.
+    give_up_at: Duration,
+}
+
+impl Membership {
+    pub fn serving(&self) -> Option<&Map> {
+        self.serving.as_ref()
+    }
+
+    pub fn size(&self) -> u32 {
+        self.serving.as_ref().map_or(0, Map::size)
+    }
+
+    pub fn filling(&self) -> Option<&Map> {
+        self.next.as_ref().or(self.serving.as_ref())
+    }
+
+    /// How many nodes must be running on the way to `target`.
+    pub fn running(&self, target: u32) -> u32 {
+        let leaving = self.draining.map_or(0, |draining| draining.nodes);
+        target.max(self.size()).max(leaving).max(self.next.as_ref().map_or(0, Map::size))
+    }
+
+    pub fn is_settled(&self, target: u32) -> bool {
+        self.size() == target && self.next.is_none() && self.draining.is_none()
+    }
+
+    /// Takes note of drained nodes, and proposes the next map towards `target`.
+    pub fn advance(&mut self, target: u32, spec: &StorageClusterSpec, seen: &Observation) {
+        if self.draining.is_some_and(|draining| seen.now >= draining.give_up_at || self.is_drained(seen)) {
+            self.draining = None;
+        }
+        // A growth under way is finished first, or a target that keeps rising would never let it serve.
+        let size = self.size();
+        self.next.take_if(|next| {
+            let still_wanted = if next.size() > size { next.size() <= target } else { next.size() >= target };
+            let joiner_lost = (size..next.size()).any(|id| !seen.nodes.contains_key(&NodeId(id)));
+            !still_wanted || joiner_lost || next.replication != spec.replication
+        });
+        if self.next.is_none() {
+            self.next = self.propose(target, spec, seen);
+        }
+    }
+
+    fn propose(&mut self, target: u32, spec: &StorageClusterSpec, seen: &Observation) -> Option<Map> {
+        // Nodes that are up join without waiting for one that is slow to start, or never does.
+        let reachable =
+            (self.size()..target).find(|id| !seen.nodes.contains_key(&NodeId(*id))).unwrap_or(target);
+        if self.serving.is_none() && reachable < target {
+            return None;
+        }
+        let empty = || Map::empty(spec.replication, target, *spec.size_range().end());
+        let current = self.serving.clone().unwrap_or_else(empty);
+        let mut map = Map { replication: spec.replication, ..current.resized(reachable, current.version) };
+        for node in &mut map.nodes {
+            if let Some(report) = seen.nodes.get(&node.id) {
+                node.address.clone_from(&report.address);
+            }
+        }
+        // Access points refuse older maps, and may remember one that a restored state does not.
+        let newest_seen =
+            seen.access_points.iter().filter_map(|report| report.map_version).max().unwrap_or(0);
+        if map == current && newest_seen <= current.version {
+            return None;
+        }
+        self.last_version = self.last_version.max(newest_seen) + 1;
+        Some(Map { version: self.last_version, ..map })
+    }
+
+    /// Whether every node of the proposed map holds its share. One that is down holds up a shrinking cluster,
+    /// which would be left weaker than planned, but not a growing one.
+    pub fn can_commit(&self, seen: &Observation) -> bool {
+        self.next.as_ref().is_some_and(|next| {
+            next.nodes.iter().all(|node| match seen.nodes.get(&node.id) {
+                Some(report) => report.filled == Some(next.version),
+                None => node.id.0 < self.size() && next.size() >= self.size(),
+            })
+        })
+    }
+
+    pub fn commit(&mut self, spec: &StorageClusterSpec, now: Duration) {
+        let Some(next) = self.next.take() else { return };
+        if next.size() < self.size() {
+            let patience = spec.access_points.timeout.0 + Duration::from_secs(20);
+            self.draining = Some(Draining { nodes: self.running(0), give_up_at: now + patience });
+        }
+        self.serving = Some(next);
+    }
+
+    /// Whether every access point routes by the serving map.
+    pub fn is_published(&self, seen: &Observation) -> bool {
+        let version = self.serving.as_ref().map(|map| map.version);
+        version.is_some()
+            && seen.silent_access_points == 0
+            && !seen.access_points.is_empty()
+            && seen.access_points.iter().all(|report| report.map_version == version)
+    }
+
+    fn is_drained(&self, seen: &Observation) -> bool {
+        self.is_published(seen) && seen.access_points.iter().all(|report| !report.draining)
+    }
+}

@@ -1,0 +1,209 @@
+//! From the sums to the record.
+
+use sojourn_stats::{Cumulative, Histogram, Tally};
+
+use super::{PhaseSum, Totals, curve_seconds};
+use crate::record::*;
+
+/// A generator has lagged if one request in a hundred left later than this share of the lowest threshold.
+const TOLERATED_LAG: f64 = 0.5;
+
+impl Quantiles {
+    pub fn of(histogram: &Histogram) -> Self {
+        let [p50, p90, p95, p99, p999, max] =
+            [0.5, 0.9, 0.95, 0.99, 0.999, 1.0].map(|share| histogram.quantile(share));
+        Self { mean: histogram.mean(), p50, p90, p95, p99, p999, max }
+    }
+}
+
+impl Requests {
+    pub fn of(tally: &Tally, retries: u64) -> Self {
+        let Tally { ok, corrupt, errors, timed_out, dropped, .. } = *tally;
+        Self {
+            scheduled: tally.scheduled(),
+            ok,
+            failed: tally.failed(),
+            corrupt,
+            errors,
+            timed_out,
+            dropped,
+            retries,
+        }
+    }
+}
+
+impl Totals {
+    pub fn finish(self, complete: bool) -> Record {
+        let mut tally = Tally::default();
+        self.phases.iter().for_each(|phase| tally.merge(&phase.tally));
+        let phases = self.phase_outcomes();
+        let cells = || phases.iter().flat_map(|phase| &phase.within);
+        let stages = self.stages(&tally);
+        let accuracy = |(model, sum): &(_, accuracy::ModelSum)| {
+            let errors =
+                Errors::of(cells().filter_map(|cell| cell.observed.zip(cell.models.get(model).copied())))?;
+            Some(sum.accuracy(*model, errors, stages, &self.waits))
+        };
+        let models: Vec<_> = self.models.iter().filter_map(accuracy).collect();
+        let windows = series::outcomes(&self.windows, self.sla.share());
+        let missed = || windows.iter().filter(|window| !window.met);
+        let total = |tier: fn(&Tiers) -> u64| phases.iter().map(|phase| tier(&phase.tiers)).sum();
+        Record {
+            complete,
+            seconds: self.phases.iter().map(|phase| phase.span).sum::<std::time::Duration>().as_secs_f64(),
+            requests: Requests::of(&tally, self.phases.iter().map(|phase| phase.retries).sum()),
+            latency: Quantiles::of(&tally.stages.latency),
+            send_lag: Quantiles::of(&tally.send_lag),
+            sla: SlaOutcome {
+                met: missed().next().is_none(),
+                fraction: tally.share_within(self.sla_bound()),
+                violation_seconds: missed().fold(0.0, |seconds, window| seconds + window.seconds),
+            },
+            node_seconds: self.node_seconds,
+            prediction: models.first().cloned(),
+            models,
+            forecast: Errors::of(cells().filter_map(|cell| cell.observed.zip(cell.forecast))),
+            tiers: Tiers {
+                memory: total(|t| t.memory),
+                disk: total(|t| t.disk),
+                origin: total(|t| t.origin),
+            },
+            stages,
+            nodes: self.node_outcomes(),
+            distribution: self.distribution(&tally),
+            warnings: self.warnings(&tally, complete),
+            phases,
+            windows,
+            scaling: self.scaling,
+            timeline: self.timeline.moments,
+        }
+    }
+
+    fn phase_outcomes(&self) -> Vec<PhaseOutcome> {
+        let mut end = std::time::Duration::ZERO;
+        let outcome = |(phase, plan): (&PhaseSum, &sojourn_stats::PhasePlan)| {
+            end += phase.span;
+            PhaseOutcome {
+                start: (end - phase.span).as_secs_f64(),
+                seconds: phase.span.as_secs_f64(),
+                rate: plan.rate,
+                nodes: phase.nodes,
+                requests: Requests::of(&phase.tally, phase.retries),
+                latency: Quantiles::of(&phase.tally.stages.latency),
+                tiers: phase.work.tiers,
+                disk_load: phase.work.disk_load(),
+                within: self.thresholds.iter().map(|threshold| self.within(phase, threshold.0)).collect(),
+            }
+        };
+        self.phases.iter().zip(self.timetable.phases()).map(outcome).collect()
+    }
+
+    fn within(&self, phase: &PhaseSum, threshold: std::time::Duration) -> Within {
+        let bound = self.bounds.partition_point(|bound| *bound < threshold);
+        let shares = phase.predicted.iter().filter_map(|(model, means)| Some((*model, means[bound].get()?)));
+        let models: std::collections::BTreeMap<_, _> = shares.collect();
+        Within {
+            seconds: threshold.as_secs_f64(),
+            observed: phase.tally.share_within(bound),
+            predicted: self.models.first().and_then(|(default, _)| models.get(default).copied()),
+            forecast: phase.forecast.get(bound).and_then(|mean| mean.get()),
+            models,
+        }
+    }
+
+    fn stages(&self, tally: &Tally) -> Option<StageSeconds> {
+        let reads: u64 =
+            self.nodes.values().map(|node| node.tiers.memory + node.tiers.disk + node.tiers.origin).sum();
+        let per_read = |seconds: f64| (reads > 0).then(|| seconds / reads as f64);
+        let mut overhead = tally.stages.overhead.hit.clone();
+        overhead.merge(&tally.stages.overhead.miss);
+        Some(StageSeconds {
+            backlog: tally.stages.backlog.mean()?,
+            disk_queue: per_read(self.waits.values().map(|wait| wait.sum).sum())?,
+            service: per_read(
+                self.nodes.values().map(|node| node.disk_service.sum + node.origin_seconds).sum(),
+            )?,
+            overhead: overhead.mean()?,
+        })
+    }
+
+    fn node_outcomes(&self) -> Vec<NodeOutcome> {
+        let predicted = self.models.first().map(|(_, sum)| &sum.waits);
+        let outcomes = self.nodes.iter().map(|(id, work)| NodeOutcome {
+            id: *id,
+            seconds: work.seconds,
+            tiers: work.tiers,
+            disk_load: work.disk_load(),
+            disk_service: work.disk_service.get(),
+            disk_queue: self.waits.get(id).and_then(|wait| wait.get()),
+            predicted_disk_queue: predicted
+                .and_then(|waits| waits.get(id)?.get())
+                .filter(|wait| wait.is_finite()),
+        });
+        outcomes.collect()
+    }
+
+    /// Over the latencies that occurred, and a little to either side.
+    fn distribution(&self, tally: &Tally) -> Vec<CurvePoint> {
+        let latency = &tally.stages.latency;
+        let Some((fastest, slowest)) = latency.quantile(0.0).zip(latency.quantile(1.0)) else {
+            return Vec::new();
+        };
+        let points =
+            self.curve.iter().enumerate().map(|(point, predicted)| (curve_seconds(point), predicted.get()));
+        points
+            .filter(|(seconds, _)| (fastest / 1.5..=(slowest * 1.5).max(2e-5)).contains(seconds))
+            .map(|(seconds, predicted)| CurvePoint {
+                seconds,
+                observed: latency.count_within(seconds) / tally.scheduled() as f64,
+                predicted,
+            })
+            .collect()
+    }
+
+    fn warnings(&self, tally: &Tally, complete: bool) -> Vec<String> {
+        let tolerated = self.bounds().next().unwrap_or(0.0) * TOLERATED_LAG;
+        let lag = tally.send_lag.quantile(0.99).unwrap_or(0.0);
+        let warnings = [
+            (
+                !complete,
+                "The run was cut short. These figures cover only the part that was measured.".to_owned(),
+            ),
+            (
+                tally.scheduled() == 0,
+                "No request was measured, so the SLA was not put to the test.".to_owned(),
+            ),
+            (
+                lag > tolerated,
+                format!(
+                    "The load generator lagged: 1% of requests left over {:.1} ms late, and that is part of their \
+                     latency. Add generators, lower the rate, or use a quieter machine.",
+                    lag * 1e3
+                ),
+            ),
+            (
+                tally.dropped > 0,
+                format!(
+                    "{} requests were never sent, because maxInFlight was reached. They count as failed.",
+                    tally.dropped
+                ),
+            ),
+            (
+                !self.unobserved.is_zero(),
+                format!(
+                    "For up to {:.1} s some process's counts were missing or late, so those predictions rest on \
+                     incomplete data.",
+                    self.unobserved.as_secs_f64()
+                ),
+            ),
+            (
+                self.damaged > 0,
+                format!(
+                    "{} stored objects were damaged, and were fetched from the origin again.",
+                    self.damaged
+                ),
+            ),
+        ];
+        warnings.into_iter().filter_map(|(applies, warning)| applies.then_some(warning)).collect()
+    }
+}

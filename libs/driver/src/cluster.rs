@@ -1,0 +1,153 @@
+//! Observes a cluster's nodes and access points, and pushes maps to them.
+
+use std::collections::BTreeMap;
+
+use futures_util::future::{join, join_all};
+use hyper::Method;
+use sojourn_control::{AccessPointReport, Controller, NodeReport, Observation};
+use sojourn_stats::{AccessPointActivity, NodeActivity, NodeId};
+use sojourn_wire::access_point::{self, AccessPointStatus, MapUpdate};
+use sojourn_wire::admin::Token;
+use sojourn_wire::client::{AdminClient, AdminError};
+use sojourn_wire::clock;
+use sojourn_wire::node::{self, Fill, IoStatus, NodeStatus};
+
+use crate::CALL_TIMEOUT;
+use crate::counters::Counters;
+
+/// The processes that exist now, as `host:port`.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Endpoints {
+    pub nodes: BTreeMap<NodeId, NodeEndpoint>,
+    /// Their admin ports.
+    pub access_points: Vec<String>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct NodeEndpoint {
+    /// Goes into the map, so it should outlast a restart.
+    pub data: String,
+    pub admin: String,
+}
+
+/// Call [`Self::observe`], step the controller, store its state, and then call [`Self::push`].
+pub struct ClusterDriver {
+    client: AdminClient,
+    node_counters: Counters<NodeActivity>,
+    access_point_counters: Counters<AccessPointActivity>,
+    /// Of the processes that answered last time.
+    nodes: BTreeMap<NodeId, KnownNode>,
+    access_points: Vec<(String, Option<u64>)>,
+    /// How many access points there were when they were last told.
+    told_access_points: usize,
+}
+
+struct KnownNode {
+    admin: String,
+    io: IoStatus,
+    filled: Option<u64>,
+    fill_error: Option<String>,
+}
+
+impl ClusterDriver {
+    pub fn new(token: Token) -> Self {
+        Self {
+            client: AdminClient::new(token, CALL_TIMEOUT),
+            node_counters: Counters::default(),
+            access_point_counters: Counters::default(),
+            nodes: BTreeMap::new(),
+            access_points: Vec::new(),
+            told_access_points: 0,
+        }
+    }
+
+    /// How each node that answered reads its volume.
+    pub fn io(&self) -> impl Iterator<Item = &IoStatus> {
+        self.nodes.values().map(|node| &node.io)
+    }
+
+    /// A node that cannot store its share, and why.
+    pub fn fill_error(&self) -> Option<(NodeId, &str)> {
+        self.nodes.iter().find_map(|(id, node)| Some((*id, node.fill_error.as_deref()?)))
+    }
+
+    pub async fn observe(&mut self, endpoints: &Endpoints) -> Observation {
+        let mut seen = Observation { now: clock::now(), ..Observation::default() };
+        let nodes =
+            endpoints.nodes.values().map(|node| self.client.get::<NodeStatus>(&node.admin, node::STATUS));
+        let access_points = endpoints
+            .access_points
+            .iter()
+            .map(|admin| self.client.get::<AccessPointStatus>(admin, access_point::STATUS));
+        let (nodes, access_points) = join(join_all(nodes), join_all(access_points)).await;
+
+        self.nodes.clear();
+        self.node_counters.retain(|admin| endpoints.nodes.values().any(|node| node.admin == admin));
+        for ((id, NodeEndpoint { data, admin }), status) in endpoints.nodes.iter().zip(nodes) {
+            let Some(NodeStatus { incarnation, io, parallelism, filled, fill_error, activity, .. }) =
+                logged(status)
+            else {
+                self.node_counters.miss(admin);
+                continue;
+            };
+            let (activity, even) = self.node_counters.advance(admin, incarnation, activity);
+            seen.uneven |= !even;
+            seen.nodes.insert(*id, NodeReport { address: data.clone(), filled, parallelism, activity });
+            self.nodes.insert(*id, KnownNode { admin: admin.clone(), io, filled, fill_error });
+        }
+
+        self.access_points.clear();
+        self.access_point_counters.retain(|admin| endpoints.access_points.iter().any(|known| known == admin));
+        for (admin, status) in endpoints.access_points.iter().zip(access_points) {
+            let Some(AccessPointStatus { incarnation, map_version, draining, activity }) = logged(status)
+            else {
+                self.access_point_counters.miss(admin);
+                seen.silent_access_points += 1;
+                continue;
+            };
+            let (activity, even) = self.access_point_counters.advance(admin, incarnation, activity);
+            seen.uneven |= !even;
+            seen.access_points.push(AccessPointReport { map_version, draining, activity });
+            self.access_points.push((admin.clone(), map_version));
+        }
+        seen
+    }
+
+    /// Sends the orders to whoever was last seen without them. What fails is sent again after the next observation.
+    pub async fn push(&mut self, controller: &Controller) {
+        let (_, all_told) = join(self.push_fills(controller), self.push_map(controller)).await;
+        self.told_access_points = if all_told { self.access_points.len() } else { 0 };
+    }
+
+    async fn push_fills(&self, controller: &Controller) {
+        let Some(map) = controller.filling() else { return };
+        let serving = controller.serving().map_or(0, |map| map.size());
+        let behind =
+            self.nodes.iter().filter(|(id, node)| id.0 < map.size() && node.filled != Some(map.version));
+        let calls = behind.map(async |(id, node)| {
+            let peers = self.nodes.iter().filter(|(peer, _)| *peer != id && peer.0 < serving);
+            let fill = Fill { map: map.clone(), peers: peers.map(|(_, peer)| peer.admin.clone()).collect() };
+            logged::<()>(self.client.send(Method::PUT, &node.admin, node::FILL, &fill).await)
+        });
+        join_all(calls).await;
+    }
+
+    async fn push_map(&self, controller: &Controller) -> bool {
+        let Some(map) = controller.serving() else { return false };
+        let count = self.access_points.len();
+        let behind = self
+            .access_points
+            .iter()
+            .filter(|(_, version)| *version != Some(map.version) || count != self.told_access_points);
+        let calls = behind.map(async |(admin, _)| {
+            let update = MapUpdate { map: map.clone(), access_points: count as u32 };
+            logged::<()>(self.client.send(Method::PUT, admin, access_point::MAP, &update).await)
+        });
+        join_all(calls).await.iter().all(Option::is_some)
+    }
+}
+
+/// Processes that are starting or stopping do not answer, so this is no cause for a warning.
+fn logged<T>(answer: Result<T, AdminError>) -> Option<T> {
+    answer.inspect_err(|error| tracing::debug!("{error}")).ok()
+}

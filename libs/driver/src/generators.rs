@@ -1,0 +1,114 @@
+//! Starts an experiment's generators together, and merges what they saw.
+
+use std::time::Duration;
+
+use futures_util::future::{join_all, try_join_all};
+use hyper::Method;
+use sojourn_stats::{Cumulative, Tally};
+use sojourn_wire::admin::Token;
+use sojourn_wire::client::{AdminClient, AdminError};
+use sojourn_wire::clock;
+use sojourn_wire::generator::{self, Collect, Progress, Start};
+
+use crate::CALL_TIMEOUT;
+
+/// Time for the start to reach every generator before it is due.
+const START_NOTICE: Duration = Duration::from_millis(300);
+const SILENCE_TOLERATED: Duration = Duration::from_secs(20);
+
+/// A result without one generator's share would be wrong, so each of these ends the experiment.
+#[derive(Debug, thiserror::Error)]
+pub enum GeneratorError {
+    #[error("a load generator does not answer: {0}")]
+    Silent(#[from] AdminError),
+    #[error("load generator {0} restarted, and its counts are lost")]
+    Restarted(usize),
+    #[error("load generator {0} gave up: {1}")]
+    GaveUp(usize, String),
+}
+
+pub struct Generators {
+    client: AdminClient,
+    addresses: Vec<String>,
+    start: Start,
+    collected: usize,
+    last_heard: Duration,
+    finished: bool,
+}
+
+impl Generators {
+    /// Whether every one of these admin addresses has a generator waiting for its start.
+    pub async fn are_waiting(token: Token, addresses: &[String]) -> bool {
+        let client = AdminClient::new(token, CALL_TIMEOUT);
+        progress(&client, addresses, 0).await.is_ok_and(|all| all.iter().all(|one| one.started.is_none()))
+    }
+
+    pub async fn start(token: Token, addresses: Vec<String>) -> Result<Self, GeneratorError> {
+        let client = AdminClient::new(token, CALL_TIMEOUT);
+        // Connections are made first, so that the notice is not spent on them.
+        progress(&client, &addresses, 0).await?;
+        let start = Start { at: clock::now() + START_NOTICE };
+        let calls = addresses
+            .iter()
+            .map(|address| client.send::<()>(Method::POST, address, generator::START, &start));
+        try_join_all(calls).await?;
+        Ok(Self { client, addresses, start, collected: 0, last_heard: clock::now(), finished: false })
+    }
+
+    /// When the warm-up begins.
+    pub fn start_time(&self) -> Duration {
+        self.start.at
+    }
+
+    /// The further slices that every generator has closed, merged.
+    pub async fn collect(&mut self) -> Result<Vec<Tally>, GeneratorError> {
+        let all = match progress(&self.client, &self.addresses, self.collected).await {
+            Ok(all) => all,
+            Err(_) if clock::now() < self.last_heard + SILENCE_TOLERATED => return Ok(Vec::new()),
+            Err(error) => return Err(error.into()),
+        };
+        self.last_heard = clock::now();
+        let mut merged = vec![Tally::default(); all.iter().map(|one| one.slices.len()).min().unwrap_or(0)];
+        for (index, one) in all.iter().enumerate() {
+            if let Some(error) = &one.error {
+                return Err(GeneratorError::GaveUp(index, error.clone()));
+            }
+            if one.started != Some(self.start) {
+                return Err(GeneratorError::Restarted(index));
+            }
+            merged.iter_mut().zip(&one.slices).for_each(|(ours, theirs)| ours.merge(theirs));
+        }
+        self.collected += merged.len();
+        self.finished = all.iter().all(|one| one.finished && one.slices.len() == merged.len());
+        Ok(merged)
+    }
+
+    /// Whether everything has been collected, and the generators' files are complete.
+    pub fn are_finished(&self) -> bool {
+        self.finished
+    }
+
+    /// Lets the generators exit.
+    pub async fn dismiss(self) {
+        let dismiss = |address| self.client.send::<()>(Method::POST, address, generator::FINISH, &());
+        for error in join_all(self.addresses.iter().map(String::as_str).map(dismiss))
+            .await
+            .into_iter()
+            .filter_map(Result::err)
+        {
+            tracing::debug!("{error}");
+        }
+    }
+}
+
+async fn progress(
+    client: &AdminClient,
+    addresses: &[String],
+    from: usize,
+) -> Result<Vec<Progress>, AdminError> {
+    let collect = Collect { from };
+    try_join_all(
+        addresses.iter().map(|address| client.send(Method::POST, address, generator::PROGRESS, &collect)),
+    )
+    .await
+}
