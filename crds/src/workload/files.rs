@@ -31,6 +31,9 @@ pub struct Trace {
     /// What numeric times count. Needed only where their size and the column's name leave it open.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub time_unit: Option<TimeUnit>,
+    /// Skips and counts lines that cannot be read. Otherwise the first one is an error.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub skip_unreadable: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -90,6 +93,8 @@ pub struct SeriesColumns {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub enum TimeUnit {
+    H,
+    Min,
     S,
     Ms,
     Us,
@@ -122,7 +127,15 @@ impl Trace {
     /// The file as it was recorded, with its columns left to be recognised.
     pub fn new(path: impl Into<String>) -> Self {
         let columns = TraceColumns::default();
-        Self { path: path.into(), config_map: None, speed: 1.0, scale: 1.0, columns, time_unit: None }
+        Self {
+            path: path.into(),
+            config_map: None,
+            speed: 1.0,
+            scale: 1.0,
+            columns,
+            time_unit: None,
+            skip_unreadable: false,
+        }
     }
 
     pub fn file(&self) -> InputFile<'_> {

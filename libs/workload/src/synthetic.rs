@@ -34,6 +34,14 @@ impl Rates {
         });
         Self { pieces: pieces.collect(), is_series: false }
     }
+
+    /// Where each phase starts and ends.
+    pub fn phases(&self) -> Vec<(Duration, Duration)> {
+        match self.pieces.last() {
+            Some(last) if self.is_series => vec![(Duration::ZERO, last.end)],
+            _ => self.pieces.iter().map(|piece| (piece.start, piece.end)).collect(),
+        }
+    }
 }
 
 impl Synthetic {

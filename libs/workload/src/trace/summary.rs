@@ -1,4 +1,4 @@
-//! What was found in a trace, and everything that its replay leaves out or changes.
+//! What was found in a trace or a rate series, and everything that its replay leaves out or changes.
 
 use std::fmt;
 
@@ -24,12 +24,12 @@ pub struct TraceSummary {
     pub skipped_writes: u64,
     /// Distinct keys, over all rows.
     pub keys: u64,
-    /// The bytes of the objects that the replay asks for, each counted once.
+    /// The bytes of the objects that the replay asks for, each counted once. With a scale, at most this.
     pub bytes: u64,
     /// From the first row's time to the last's, as recorded.
     pub seconds: f64,
-    /// The step of the recorded clock. Rows are spread at random over their step.
-    pub resolution_seconds: f64,
+    /// Rows stamped in whole seconds or minutes are spread at random over this long. 0 if times are exact.
+    pub spread_seconds: f64,
     /// Lines above the data that are not its header, comments, and repeats of the header.
     pub ignored_lines: u64,
     /// Rows that stand after a later one. They are replayed in the order of their times.
@@ -44,6 +44,14 @@ pub struct TraceSummary {
     pub capped_sizes: u64,
     /// Rows whose key is too long or holds control characters, and is replaced by its start and a hash.
     pub renamed: u64,
+    /// Keys that are the dataset's too, and get its size in place of the recorded one.
+    pub dataset_sizes: u64,
+    /// Rows skipped under `skipUnreadable`.
+    pub unreadable: u64,
+    /// In a rate series, steps without a row. Nothing is sent in them.
+    pub missing_steps: u64,
+    /// In a rate series, rows that repeat a time. Their counts are added.
+    pub repeated_steps: u64,
 }
 
 impl TraceSummary {
@@ -51,6 +59,7 @@ impl TraceSummary {
     pub fn notes(&self) -> Vec<String> {
         let capped = format!("capped at {}", ByteSize(MAX_OBJECT_BYTES));
         let notes = [
+            (self.unreadable, "line", "skipped as unreadable"),
             (self.skipped_writes, "write", "skipped"),
             (self.others, "row", "skipped as neither read nor write"),
             (self.ignored_lines, "line", "of titles or comments ignored"),
@@ -60,13 +69,16 @@ impl TraceSummary {
             (self.size_conflicts, "key", "with several sizes, given the largest"),
             (self.capped_sizes, "key", &capped),
             (self.renamed, "row", "with an unusable key, renamed"),
+            (self.dataset_sizes, "key", "of the dataset, given its size"),
+            (self.missing_steps, "step", "missing, taken as 0"),
+            (self.repeated_steps, "row", "with a repeated time, added up"),
         ];
         let noted = notes.into_iter().filter(|(count, ..)| *count > 0);
         noted.map(|(count, noun, what)| format!("{} {what}", counted(count, noun))).collect()
     }
 }
 
-pub(crate) fn counted(count: u64, noun: &str) -> String {
+fn counted(count: u64, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
@@ -74,7 +86,11 @@ impl fmt::Display for TraceSummary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (rows, keys) = (counted(self.rows, "row"), counted(self.keys, "key"));
         let seconds = (self.seconds * 1000.0).round() / 1000.0;
-        write!(f, "{rows} and {keys} over {seconds} s; {} replayed", counted(self.replayed, "request"))?;
+        let replayed = counted(self.replayed, "request");
+        match self.keys {
+            0 => write!(f, "{rows} over {seconds} s; about {replayed} to send")?,
+            _ => write!(f, "{rows} and {keys} over {seconds} s; {replayed} replayed")?,
+        }
         self.notes().iter().try_for_each(|note| write!(f, "; {note}"))
     }
 }
