@@ -1,1 +1,60 @@
-//! The object server: segment files, a memory cache and io_uring reads.
+//! The storage node: objects in checksummed segment files, a memory cache in front of them, the origin
+//! behind them, and an HTTP server.
+//!
+//! What to cache and how reads queue is decided in `sojourn-storage`. This crate does the I/O.
+
+mod admin;
+mod background;
+mod data_port;
+mod engine;
+mod fill;
+mod origin;
+mod page_in;
+mod store;
+mod volume;
+
+use std::io;
+use std::sync::Arc;
+
+use anyhow::{Context, Result};
+use sojourn_wire::node::NodeConfig;
+use sojourn_wire::process::{self, Listening};
+use sojourn_wire::server;
+use tokio_util::sync::CancellationToken;
+
+use crate::admin::NodeAdmin;
+use crate::background::Background;
+use crate::store::Store;
+
+/// Runs a node until SIGINT or SIGTERM, on a runtime of its own.
+pub fn run(config: NodeConfig) -> Result<()> {
+    process::runtime(config.node.threads)?
+        .block_on(async { serve(config, process::stop_signal()?, |ports| ports.announce()).await })
+}
+
+/// Runs a node until `stop`. `listening` is called once the volume is open and the ports answer.
+pub async fn serve(
+    config: NodeConfig,
+    stop: CancellationToken,
+    listening: impl FnOnce(Listening) -> io::Result<()>,
+) -> Result<()> {
+    let launch = &config.launch;
+    let (data_port, admin_port) = (server::bind(launch.listen)?, server::bind(launch.admin_listen)?);
+    let opened = Store::open(&config).await;
+    let (store, writer) =
+        opened.with_context(|| format!("cannot use {} as a volume", config.data.display()))?;
+    if let Some(fallback) = &store.io.fallback {
+        tracing::warn!("{fallback}");
+    }
+    let (engine, objects) = (&store.io.engine, store.volume.objects());
+    tracing::info!("node {} holds {objects} objects and reads with {engine}", store.id);
+
+    let (background, fills) = Background::start(store.clone(), writer, launch.token.clone())?;
+    let admin = Arc::new(NodeAdmin::new(store.clone(), fills));
+    listening(Listening { data: Some(data_port.local_addr()?), admin: admin_port.local_addr()? })?;
+    tokio::join!(
+        server::serve(data_port, stop.clone(), move |request| data_port::answer(store.clone(), request)),
+        sojourn_wire::admin::serve(admin_port, stop, launch.token.clone(), admin),
+    );
+    background.stop().await
+}

@@ -64,7 +64,7 @@ impl<K: Hash + Eq, V> Cache<K, V> {
         }
         let older = self.entries.put(key, Entry { value, object_bytes });
         self.used_bytes -= older.map_or(0, |older| charge(older.object_bytes));
-        while self.capacity_bytes - self.used_bytes < charge(object_bytes)
+        while self.free_bytes() < charge(object_bytes)
             && let Some((_, evicted)) = self.entries.pop_lru()
         {
             self.used_bytes -= charge(evicted.object_bytes);
@@ -80,6 +80,10 @@ impl<K: Hash + Eq, V> Cache<K, V> {
     /// Objects and overhead.
     pub fn used_bytes(&self) -> u64 {
         self.used_bytes
+    }
+
+    pub fn free_bytes(&self) -> u64 {
+        self.capacity_bytes - self.used_bytes
     }
 }
 

@@ -1,0 +1,114 @@
+use sojourn_crds::{ByteSize, Dataset};
+use sojourn_routing::{Locator, Map, key_hash};
+use sojourn_stats::{NodeActivity, NodeId, Tier};
+
+use crate::harness::{Running, map, plan};
+
+fn gives(map: &Map, node: u32, key: &str) -> bool {
+    Locator::new(map).expect("a valid map").holds(NodeId(node), key_hash(key))
+}
+
+async fn assert_holds_its_share(node: &Running, map: &Map) {
+    let keys = (0..node.plan.config.dataset.objects).map(Dataset::key);
+    for key in keys.filter(|key| gives(map, node.plan.config.launch.index, key)) {
+        assert_eq!(node.read(&key, None).await, Tier::Disk, "{key}");
+    }
+}
+
+#[tokio::test]
+async fn a_node_stores_its_share_alone_and_once_and_counts_no_read() {
+    let node = plan(1, |_| {}).start().await;
+    node.fill(map(3, 1), &[]).await.unwrap();
+    assert_eq!(node.status().await.activity, NodeActivity::default());
+    let share = (0..100).filter(|index| gives(&map(3, 1), 1, &Dataset::key(*index))).count();
+    assert_eq!(node.metric("volume_objects").await, share as f64);
+    assert_holds_its_share(&node, &map(3, 1)).await;
+
+    let stored_bytes = node.plan.volume_bytes();
+    let node = node.stop().await.start().await;
+    assert_eq!(node.status().await.filled, None);
+    for (nodes, version) in [(3, 1), (3, 1), (4, 2)] {
+        node.fill(map(nodes, version), &[]).await.unwrap();
+    }
+    assert_eq!(node.plan.volume_bytes(), stored_bytes);
+}
+
+#[tokio::test]
+async fn a_joining_node_takes_over_what_its_peers_cached_and_paged_in() {
+    let cached = |index| plan(index, |config| config.node.cache = ByteSize::mebibytes(1));
+    let (old, new) = (cached(0).start_filled().await, cached(1).start().await);
+    let (hot, traced): (Vec<_>, Vec<_>) =
+        (0..20).map(|index| (Dataset::key(index), format!("page/{index}"))).unzip();
+    for key in &traced {
+        old.read(key, Some(300)).await;
+    }
+    let old = old.stop().await.start().await;
+    for key in &hot {
+        old.read(key, None).await;
+    }
+
+    // The second peer's port speaks no admin routes, and the fill must go on without it.
+    let grown = map(2, 2);
+    new.fill(grown.clone(), &[&old.admin, &old.data]).await.unwrap();
+    let moved =
+        |keys: Vec<String>| keys.into_iter().rev().filter(|key| gives(&grown, 1, key)).collect::<Vec<_>>();
+    let (hot, traced, inventory) = (moved(hot), moved(traced), new.inventory().await);
+    assert!(!hot.is_empty() && !traced.is_empty());
+    assert_eq!(inventory.cached.into_iter().map(|(key, _)| key).collect::<Vec<_>>(), hot);
+    assert_eq!(inventory.paged_in.len(), traced.len());
+    assert_eq!(new.read(&hot[0], None).await, Tier::Memory);
+    assert_eq!(new.read(&traced[0], Some(300)).await, Tier::Disk);
+}
+
+#[tokio::test]
+async fn copies_that_a_map_took_away_make_room_for_those_that_it_gives() {
+    let node = plan(0, |config| (config.dataset.objects, config.node.volume.size) = (340, ByteSize(1 << 20)));
+    let node = node.start().await;
+    let mut swapped = map(2, 2);
+    (swapped.nodes[0].segment, swapped.nodes[1].segment) =
+        (swapped.nodes[1].segment, swapped.nodes[0].segment);
+    for map in [map(2, 1), swapped, map(2, 3)] {
+        node.fill(map.clone(), &[]).await.unwrap();
+        assert_holds_its_share(&node, &map).await;
+        assert!(node.plan.volume_bytes() <= 1 << 20);
+    }
+}
+
+#[tokio::test]
+async fn paged_in_objects_and_stale_copies_yield_to_the_dataset() {
+    let node = plan(0, |config| config.node.volume.size = ByteSize(600_000)).start().await;
+    node.read("large", Some(500_000)).await;
+    let mut plan = node.stop().await;
+    for seed in [7, 8] {
+        plan.config.dataset.seed = seed;
+        let node = plan.start_filled().await;
+        assert_holds_its_share(&node, &map(1, 1)).await;
+        plan = node.stop().await;
+    }
+}
+
+#[tokio::test]
+async fn a_share_that_cannot_fit_is_reported_and_still_served() {
+    let node = plan(0, |config| config.node.volume.size = ByteSize(400_000)).start().await;
+    let error = node.fill(map(1, 1), &[]).await.unwrap_err();
+    assert!(error.contains("spec.node.volume.size"), "{error}");
+    assert_eq!(node.read("object-99", None).await, Tier::Origin);
+    node.fill(map(2, 2), &[]).await.unwrap();
+}
+
+#[tokio::test]
+async fn a_failed_fill_is_tried_again_when_it_is_asked_for_again() {
+    let node = plan(0, |_| {}).start().await;
+    let (volume, away) = (&node.plan.config.data, node.plan.config.data.with_extension("away"));
+    std::fs::rename(volume, &away).unwrap();
+    node.fill(map(1, 1), &[]).await.unwrap_err();
+    std::fs::rename(&away, volume).unwrap();
+    crate::harness::until(async || node.fill(map(1, 1), &[]).await.ok()).await;
+    assert_holds_its_share(&node, &map(1, 1)).await;
+}
+
+#[tokio::test]
+async fn an_invalid_map_is_rejected() {
+    let error = plan(0, |_| {}).start().await.fill(map(0, 1), &[]).await.unwrap_err();
+    assert!(error.contains("400"), "{error}");
+}
