@@ -59,7 +59,7 @@ fn drop_nulls(value: &mut Value) {
 /// Rewrites serde's messages, which speak of Rust's types, for someone who is editing YAML.
 fn with_cure(message: &str) -> String {
     for (prefix, what) in [("unknown field `", "field"), ("unknown variant `", "value")] {
-        if let Some((name, rest)) = message.strip_prefix(prefix).and_then(|rest| rest.rsplit_once("`, ")) {
+        if let Some((name, rest)) = message.strip_prefix(prefix).and_then(|rest| rest.split_once("`, ")) {
             let known: Vec<_> = rest.split('`').skip(1).step_by(2).collect();
             return unknown(what, name, &known);
         }
