@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use sojourn_crds::ByteSize;
 use sojourn_stats::{Cumulative, NodeId, NodeWork, Overhead, Parallelism, ReuseTimes, Usage};
 
-use crate::estimate::{BurstMeter, NodeLoad, Recent, ServiceTracker, Tracker, group_nodes};
+use crate::estimate::{BurstMeter, HitLine, NodeLoad, Recent, ServiceTracker, Tracker, group_nodes};
+use crate::fit::fit_delay;
 use crate::yaml::rounded;
 use crate::{Calibration, Delay, Layout, MissCurve, NodeGroup, Overheads};
 
@@ -25,6 +25,7 @@ pub struct Calibrator {
     origin: ServiceTracker,
     miss_ratio: Tracker,
     origin_ratio: Tracker,
+    hit_line: HitLine,
     reuse: ReuseTimes,
     bursts: BurstMeter,
     overhead: [Recent; 2],
@@ -58,6 +59,7 @@ impl Calibrator {
             origin: ServiceTracker::default(),
             miss_ratio: Tracker::default(),
             origin_ratio: Tracker::default(),
+            hit_line: HitLine::default(),
             reuse: ReuseTimes::default(),
             bursts: BurstMeter::default(),
             overhead: Default::default(),
@@ -79,6 +81,7 @@ impl Calibrator {
         self.parallelism = parallelism;
         let changed_speed = self.service.add(&work.disk_service);
         self.origin.add(&work.origin_service);
+        self.hit_line.add(usage, &work);
         let reads = work.reads() as f64;
         for (ratio, count) in [
             (&mut self.miss_ratio, work.disk_reads + work.origin_reads),
@@ -144,21 +147,19 @@ impl Calibrator {
         }
         let [hit, miss] = self.overhead.each_ref().map(|recent| recent.histogram().clone());
         Some(Calibration {
-            nodes: self.nodes.len() as u32,
-            replication: self.layout.replication,
-            selection: self.layout.selection,
-            access_points: self.layout.access_points,
-            cache: ByteSize(self.layout.cache_bytes),
-            disks: self.parallelism.disks,
-            slots: self.parallelism.slots,
             miss_ratio: rounded(miss_ratio, 5),
             origin_ratio: rounded(origin_ratio.min(miss_ratio), 5),
             groups: self.groups(service.as_ref()),
+            service_fits: service
+                .as_ref()
+                .map_or_else(Vec::new, |service| fit_delay(service, self.service.samples())),
+            hit_ratio_line: self.hit_line.line(),
             service,
             origin: self.origin.delay().unwrap_or_default(),
             overhead: Overheads::measured(&Overhead { hit, miss }),
             bursts: self.bursts.bursts(),
             miss_curve: self.miss_curve(),
+            ..Calibration::blank(&self.layout, self.nodes.len(), self.parallelism)
         })
     }
 

@@ -9,13 +9,17 @@ mod calibrator;
 mod delay;
 mod estimate;
 mod fit;
+mod forecast;
 mod law;
 mod layout;
 mod mean_field;
 pub mod mm1;
+mod parameters;
 mod prediction;
 mod predictor;
+mod published;
 mod search;
+pub mod union;
 mod yaml;
 
 pub use calibration::Calibration;
@@ -26,6 +30,7 @@ pub use fit::{Fit, fit_service};
 pub use law::Law;
 pub use layout::Layout;
 pub use mean_field::Overheads;
+pub use parameters::Parameters;
 pub use prediction::{ModelName, Prediction, StageMeans, Target};
 pub use predictor::Predictor;
 

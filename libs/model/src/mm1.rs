@@ -3,6 +3,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use sojourn_crds::{Invalid, MAX_NODES};
+
 use crate::{ModelName, Prediction, StageMeans};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -37,6 +39,11 @@ impl HitRatio {
     pub fn at(&self, rate: f64) -> f64 {
         (self.intercept + self.slope * rate).clamp(0.0, 1.0)
     }
+
+    pub(crate) fn validate(&self, path: &str) -> Result<(), Invalid> {
+        Invalid::unless_within(&format!("{path}.intercept"), self.intercept, -10.0..=10.0)?;
+        Invalid::unless_within(&format!("{path}.slope"), self.slope, -10.0..=10.0)
+    }
 }
 
 impl Server {
@@ -59,6 +66,20 @@ impl Server {
 }
 
 impl Mm1 {
+    pub(crate) fn validate(&self) -> Result<(), Invalid> {
+        if self.servers.is_empty() {
+            return Err(Invalid::new("servers", "the list is empty; describe at least one kind of server"));
+        }
+        for (index, server) in self.servers.iter().enumerate() {
+            let field = |name: &str| format!("servers[{index}].{name}");
+            Invalid::unless_within(&field("count"), server.count, 1..=MAX_NODES)?;
+            Invalid::unless_within(&field("disks"), server.disks, 1..=100_000)?;
+            Invalid::unless_within(&field("diskRate"), server.disk_rate, 0.001..=1e9)?;
+            server.hit_ratio.validate(&field("hitRatio"))?;
+        }
+        Ok(())
+    }
+
     pub fn nodes(&self) -> u32 {
         self.servers.iter().map(|server| server.count).sum()
     }

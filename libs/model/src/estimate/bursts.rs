@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
+use sojourn_crds::Invalid;
 use sojourn_stats::ArrivalBins;
 
 use crate::yaml::rounded;
@@ -17,6 +18,16 @@ pub struct Bursts(#[serde(serialize_with = "crate::yaml::on_one_line")] pub Vec<
 impl Bursts {
     /// Up to stretches of 10 s. Slower swings are changes of rate.
     pub const SCALES: usize = 9;
+
+    pub(crate) fn validate(&self) -> Result<(), Invalid> {
+        if self.0.len() > Self::SCALES {
+            return Err(Invalid::new(
+                "bursts",
+                format!("the list is too long; give at most {} scales", Self::SCALES),
+            ));
+        }
+        self.0.iter().try_for_each(|lean| Invalid::unless_within("bursts", *lean, 0.0..=1.0))
+    }
 
     /// Rates with a mean of 1 and these bursts, and the seconds that each lasts. Always the same ones.
     pub(crate) fn cascade(&self) -> (Vec<f64>, f64) {

@@ -1,6 +1,7 @@
 //! Uneven load and unequal nodes, as a few groups of like nodes.
 
 use serde::{Deserialize, Serialize};
+use sojourn_crds::Invalid;
 
 /// Nodes whose disks are about equally busy.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -20,6 +21,24 @@ impl Default for NodeGroup {
     }
 }
 
+impl NodeGroup {
+    pub(crate) fn validate_all(groups: &[Self]) -> Result<(), Invalid> {
+        for (index, group) in groups.iter().enumerate() {
+            Invalid::unless_within(&format!("groups[{index}].share"), group.share, 1e-6..=1.0)?;
+            Invalid::unless_within(&format!("groups[{index}].load"), group.load, 0.0..=1e6)?;
+            Invalid::unless_within(&format!("groups[{index}].slowness"), group.slowness, 1e-4..=1e6)?;
+        }
+        let shares: f64 = groups.iter().map(|group| group.share).sum();
+        if (shares - 1.0).abs() > 1e-3 || groups.len() > 64 || groups.iter().all(|group| group.load == 0.0) {
+            return Err(Invalid::new(
+                "groups",
+                "give 1 to 64 groups whose shares sum to 1, and some of them a load",
+            ));
+        }
+        Ok(())
+    }
+}
+
 /// One node's measurements.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct NodeLoad {
@@ -35,6 +54,9 @@ const MOST_GROUPS: usize = 6;
 /// The groups, each with its members' indices. `variation` is the service time's variance over its
 /// squared mean. Differences that chance explains are removed, since the queue model adds them itself.
 pub fn group_nodes(nodes: &[NodeLoad], variation: f64) -> Vec<(NodeGroup, Vec<usize>)> {
+    if nodes.is_empty() {
+        return vec![(NodeGroup::default(), Vec::new())];
+    }
     let sum = |part: fn(&NodeLoad) -> f64| nodes.iter().map(part).sum::<f64>();
     let (reads, service) =
         (sum(|node| node.reads) / nodes.len() as f64, sum(|node| node.busy) / sum(|node| node.timed));

@@ -5,6 +5,7 @@
 //! eviction time, which for independent requests is Che's approximation).
 
 use serde::{Deserialize, Serialize};
+use sojourn_crds::Invalid;
 use sojourn_stats::ReuseTimes;
 
 use crate::yaml::rounded;
@@ -58,6 +59,19 @@ impl MissCurve {
             }
         }
         curve
+    }
+
+    pub(crate) fn validate(&self) -> Result<(), Invalid> {
+        let falling = self.miss_ratios.is_sorted_by(|a, b| a >= b);
+        if self.bytes.len() != self.miss_ratios.len() || !self.bytes.is_sorted() || !falling {
+            return Err(Invalid::new(
+                "missCurve",
+                "give one miss ratio for each size, with sizes rising and ratios falling",
+            ));
+        }
+        self.miss_ratios
+            .iter()
+            .try_for_each(|ratio| Invalid::unless_within("missCurve.missRatios", *ratio, 0.0..=1.0))
     }
 
     /// Flat beyond the largest size measured. None if there is no curve.

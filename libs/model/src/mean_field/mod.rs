@@ -2,6 +2,7 @@
 //! arrival rate as it rises and falls, while routing steers reads by what it can see of the other disks.
 //! docs/models.md derives it.
 
+mod disks;
 mod queue;
 mod response;
 mod routing;
@@ -9,6 +10,7 @@ mod service;
 mod steady;
 mod waits;
 
+pub(crate) use disks::Disks;
 pub(crate) use queue::{Levels, Queue};
 pub use response::Overheads;
 pub(crate) use response::{DiskPath, Response};

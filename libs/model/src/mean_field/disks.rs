@@ -1,0 +1,68 @@
+//! A group of like disks under a load.
+
+use super::{DiskPath, Levels, Queue, Routing, Waits};
+use crate::estimate::RateProfile;
+use crate::{Bursts, Delay};
+
+#[derive(Clone, Debug)]
+pub struct Disks {
+    /// The share of the cluster's requests that the whole group serves.
+    pub share: f64,
+    /// The share that one of its disks serves.
+    pub part: f64,
+    pub service: Delay,
+    pub slots: u32,
+    pub routing: Routing,
+}
+
+impl Disks {
+    /// The share of its capacity that a disk uses when the cluster gets `rate` requests a second.
+    pub fn load(&self, rate: f64) -> f64 {
+        rate * self.part * self.service.mean() / f64::from(self.slots)
+    }
+
+    fn queue(&self, dispersion: f64) -> Queue {
+        // Picking one disk's requests at random from the stream restores most of Poisson's variance.
+        Queue::new(&self.service, self.slots, self.routing.clone(), 1.0 - self.part * (1.0 - dispersion))
+    }
+
+    fn path(self, waits: Waits) -> DiskPath {
+        DiskPath { share: self.share, waits, service: self.service }
+    }
+
+    /// Through one window of a run, from the state that the last one left to the state at its end.
+    pub fn follow(self, start: Levels, rate: f64, profile: &RateProfile, seconds: f64) -> (DiskPath, Levels) {
+        let mut queue = self.queue(profile.dispersion);
+        queue.resume(start);
+        for stretch in &profile.stretches {
+            queue.run(stretch.rate * rate * self.part, stretch.length * seconds);
+        }
+        let (waits, end) = queue.finish();
+        (self.path(waits), end)
+    }
+
+    /// In the long run at a mean of `rate`.
+    pub fn in_the_long_run(self, rate: f64, bursts: &Bursts) -> DiskPath {
+        let mut queue = self.queue(1.0);
+        if !queue.settle(rate * self.part) {
+            return self.path(Waits::endless());
+        }
+        let (rates, seconds) = bursts.cascade();
+        if rates.len() > 1 {
+            // The load repeats. Starting where a fluid queue would be empty saves a round to warm up.
+            let capacity = self.load(rate).recip().min(1e3);
+            let backlogs = rates.iter().scan(0.0, |backlog, rate| {
+                *backlog += rate - capacity;
+                Some(*backlog)
+            });
+            let emptiest =
+                backlogs.enumerate().min_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(index, _)| index + 1);
+            queue.forget_joins();
+            let rounds = (2.5 / (seconds * rates.len() as f64)).ceil() as usize;
+            for relative in rates.iter().cycle().skip(emptiest).take(rounds * rates.len()) {
+                queue.run(relative * rate * self.part, seconds);
+            }
+        }
+        self.path(queue.finish().0)
+    }
+}
