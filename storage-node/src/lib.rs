@@ -5,6 +5,7 @@
 
 mod admin;
 mod background;
+pub mod calibrate;
 mod data_port;
 mod engine;
 mod fill;
