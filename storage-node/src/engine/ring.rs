@@ -19,9 +19,9 @@ use tokio::task::AbortHandle;
 
 use super::buffer::BlockRead;
 
-/// The most reads in the ring, so neither of its queues can overflow. Kernels before 5.12 charge the
-/// queues to the memlock limit, and this many fit its lowest default of 64 KiB. Buffers are not registered,
-/// so they are never charged.
+/// The most reads in the ring, so neither of its queues can overflow. Some kernels charge the queues to the
+/// user's memlock limit, which all the nodes of a local cluster share, so they are kept small. Buffers are
+/// not registered, and are never charged.
 const ENTRIES: u32 = 256;
 
 struct InFlight {

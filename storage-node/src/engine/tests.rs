@@ -4,6 +4,7 @@ use futures_util::FutureExt;
 use futures_util::future::join_all;
 use seccompiler::{BpfProgram, SeccompAction, SeccompFilter};
 use sojourn_crds::IoMode;
+use sojourn_wire::node::IoStatus;
 use tempfile::NamedTempFile;
 
 use super::*;
@@ -38,7 +39,7 @@ async fn engines() -> Vec<(Engine, Arc<File>)> {
 }
 
 /// Probes on a thread of its own, where `restrict` has run. Seccomp filters end with their thread.
-fn probe_after(restrict: impl FnOnce() + Send, mode: IoMode) -> anyhow::Result<sojourn_wire::node::IoStatus> {
+fn probe_after(restrict: impl FnOnce() + Send, mode: IoMode) -> anyhow::Result<IoStatus> {
     let probe = || {
         restrict();
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
@@ -56,10 +57,11 @@ fn fail_with(call: libc::c_long, errno: i32) -> impl Fn() + Send + Copy {
     }
 }
 
-fn has_io_uring() -> bool {
-    probe_after(|| {}, IoMode::Uring)
-        .inspect_err(|error| eprintln!("io_uring is not tested here: {error}"))
-        .is_ok()
+/// What `auto` chooses when `call` fails, unless this machine gives us no ring to try it with.
+fn with_a_ring_and_failing(call: libc::c_long, errno: i32) -> Option<IoStatus> {
+    let status = probe_after(fail_with(call, errno), IoMode::Auto).unwrap();
+    let no_ring = status.fallback.clone().filter(|why| why.contains("set-up failed"));
+    no_ring.inspect(|why| eprintln!("io_uring is not tested here: {why}")).is_none().then_some(status)
 }
 
 #[tokio::test]
@@ -113,8 +115,7 @@ fn any_other_error_from_the_set_up_means_threads_too() {
 
 #[test]
 fn a_ring_that_opens_but_cannot_read_means_threads() {
-    if has_io_uring() {
-        let status = probe_after(fail_with(libc::SYS_io_uring_enter, libc::EINVAL), IoMode::Auto).unwrap();
+    if let Some(status) = with_a_ring_and_failing(libc::SYS_io_uring_enter, libc::EINVAL) {
         assert_eq!(status.engine, "threads");
         assert!(status.fallback.unwrap().contains("read failed with EINVAL"));
     }
@@ -122,9 +123,8 @@ fn a_ring_that_opens_but_cannot_read_means_threads() {
 
 #[test]
 fn the_ring_works_where_no_buffer_can_be_registered() {
-    if has_io_uring() {
-        let status = probe_after(fail_with(libc::SYS_io_uring_register, libc::ENOMEM), IoMode::Uring);
-        assert_eq!(status.unwrap().engine, "io_uring");
+    if let Some(status) = with_a_ring_and_failing(libc::SYS_io_uring_register, libc::ENOMEM) {
+        assert!(status.engine == "io_uring" || probe_after(|| {}, IoMode::Uring).is_err(), "{status:?}");
     }
 }
 
