@@ -5,7 +5,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use sojourn_crds::StorageClusterSpec;
 use sojourn_model::{Calibration, Calibrator, Layout, Prediction};
-use sojourn_routing::Map;
+use sojourn_routing::{InvalidMap, Map};
 use sojourn_stats::Tally;
 
 use crate::autoscaler::{Autoscaler, Inputs};
@@ -25,6 +25,13 @@ const CHANGING_PERIOD: Duration = Duration::from_millis(100);
 pub struct ControlState {
     target: u32,
     membership: Membership,
+}
+
+impl ControlState {
+    /// Checks a state that was read back from storage.
+    pub fn validate(&self) -> Result<(), InvalidMap> {
+        self.membership.serving().into_iter().chain(self.membership.filling()).try_for_each(Map::validate)
+    }
 }
 
 /// The cluster as the control loop sees it.
@@ -142,7 +149,12 @@ impl Controller {
     /// When the next observation is wanted.
     pub fn next_step(&self) -> Duration {
         let changing = !self.published || !self.state.membership.is_settled(self.state.target);
-        if changing { self.next_tick.min(self.last_step + CHANGING_PERIOD) } else { self.next_tick }
+        let closing = self.recorder.as_ref().is_some_and(|recorder| recorder.next_tick().is_none());
+        if changing || closing {
+            self.next_tick.min(self.last_step + CHANGING_PERIOD)
+        } else {
+            self.next_tick
+        }
     }
 
     /// Takes an observation in, and brings the orders up to date. Returns the decision to resize, if one was made.

@@ -1,1 +1,18 @@
-//! A run's result as JSON, tables and an HTML page.
+//! A run's result as JSON, as text for a terminal, and as one HTML page that works offline.
+//!
+//! [`chart`], [`page`], [`table`] and [`units`] also serve the commands that report on other things.
+
+pub mod chart;
+mod figures;
+mod html;
+mod machine;
+pub mod page;
+mod result;
+pub mod table;
+mod tables;
+mod text;
+pub mod units;
+mod words;
+
+pub use machine::Machine;
+pub use result::{Backend, ReadError, RunResult, Setup, Specs};

@@ -74,9 +74,10 @@ pub fn stop_signal() -> io::Result<CancellationToken> {
 
 /// Ends this process when standard input closes. The parent holds the other end of that pipe, and the
 /// kernel closes it however the parent dies.
-pub fn exit_with_parent() {
+pub fn exit_with_parent(clean_up: impl FnOnce() + Send + 'static) {
     std::thread::spawn(|| {
         drop(io::copy(&mut io::stdin(), &mut io::sink()));
+        clean_up();
         std::process::exit(0);
     });
 }

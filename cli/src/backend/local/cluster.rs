@@ -1,0 +1,200 @@
+//! A cluster of child processes that follows the control loop's orders.
+
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use anyhow::{Context, bail};
+use futures_util::future::{join_all, try_join_all};
+use sojourn_control::Controller;
+use sojourn_crds::{Named, StorageClusterSpec};
+use sojourn_driver::{ClusterDriver, Endpoints, NodeEndpoint};
+use sojourn_stats::NodeId;
+use sojourn_wire::access_point::AccessPointConfig;
+use sojourn_wire::admin::Token;
+use sojourn_wire::clock;
+use sojourn_wire::node::{IoStatus, NodeConfig};
+use sojourn_wire::process::Launch;
+
+use super::Folder;
+use super::child::{Child, Recipe};
+use crate::backend::interruption;
+use crate::failure::{Failure, Outcome};
+use crate::progress::Progress;
+
+/// A process that keeps dying is started no more often than this.
+const RESTART_PERIOD: Duration = Duration::from_secs(2);
+
+pub struct Settings {
+    pub seed: u64,
+    pub token: Token,
+    /// The first access point's data port. The others take the ports after it, unless it is 0.
+    pub listen: SocketAddr,
+    pub progress: Progress,
+}
+
+pub struct Cluster {
+    pub controller: Controller,
+    pub nodes: Vec<Child>,
+    pub access_points: Vec<Child>,
+    /// The processes that died and were started again.
+    pub restarts: u32,
+    name: String,
+    settings: Settings,
+    driver: ClusterDriver,
+    next_restart: Duration,
+    /// Last, so that it is dropped after the processes that write to it.
+    folder: Folder,
+}
+
+impl Cluster {
+    /// Returns once the cluster serves.
+    pub async fn start(
+        cluster: &Named<StorageClusterSpec>,
+        folder: Folder,
+        settings: Settings,
+    ) -> Outcome<Self> {
+        let mut cluster = Self {
+            controller: Controller::new(cluster.spec.clone(), folder.stored_state()?, clock::now()),
+            nodes: Vec::new(),
+            access_points: Vec::new(),
+            restarts: 0,
+            name: cluster.name.clone(),
+            driver: ClusterDriver::new(settings.token.clone()),
+            next_restart: Duration::ZERO,
+            settings,
+            folder,
+        };
+        let failure = match interruption().run_until_cancelled(cluster.settle()).await {
+            Some(Ok(())) => return Ok(cluster),
+            Some(Err(error)) => error.into(),
+            None => Failure::Interrupted,
+        };
+        cluster.stop().await;
+        Err(failure)
+    }
+
+    async fn settle(&mut self) -> anyhow::Result<()> {
+        self.run_nodes().await?;
+        let recipes =
+            (0..self.controller.spec().access_points.replicas).map(|index| self.access_point_recipe(index));
+        let recipes = recipes.collect::<anyhow::Result<Vec<_>>>()?;
+        self.access_points =
+            try_join_all(recipes.into_iter().map(|recipe| recipe.start(&self.settings.progress))).await?;
+        loop {
+            self.step().await?;
+            if self.controller.is_settled() {
+                return Ok(());
+            }
+            if self.restarts > 0 {
+                bail!("a process died before the cluster was ready");
+            }
+            tokio::time::sleep_until(self.next_step()).await;
+        }
+    }
+
+    pub fn next_step(&self) -> tokio::time::Instant {
+        clock::instant(self.controller.next_step())
+    }
+
+    pub fn io(&self) -> Vec<IoStatus> {
+        self.driver.io().cloned().collect()
+    }
+
+    pub fn launch(&self, index: u32) -> Launch {
+        Launch { index, token: self.settings.token.clone(), ..Launch::default() }
+    }
+
+    /// One turn of the control loop.
+    pub async fn step(&mut self) -> anyhow::Result<()> {
+        let endpoint =
+            |node: &Child| NodeEndpoint { data: node.data.to_string(), admin: node.admin.to_string() };
+        let endpoints = Endpoints {
+            nodes: (0..).map(NodeId).zip(self.nodes.iter().map(endpoint)).collect(),
+            access_points: self.access_points.iter().map(|child| child.admin.to_string()).collect(),
+        };
+        let before = self.controller.state().clone();
+        let decision = self.controller.step(self.driver.observe(&endpoints).await);
+        decision.iter().for_each(|decision| self.settings.progress.decided(decision));
+        if *self.controller.state() != before {
+            self.folder.store(&self.controller)?;
+        }
+        if let Some((node, cause)) = self.driver.fill_error() {
+            bail!("storage-node {node} cannot store its share: {cause}");
+        }
+        self.driver.push(&self.controller).await;
+        self.run_nodes().await?;
+        self.restart_the_dead().await;
+        Ok(())
+    }
+
+    async fn run_nodes(&mut self) -> anyhow::Result<()> {
+        let (running, wanted) = (self.nodes.len() as u32, self.controller.running_nodes());
+        join_all(self.nodes.drain(running.min(wanted) as usize..).map(Child::stop)).await;
+        for node in (wanted..running).filter(|_| self.folder.is_scratch()) {
+            drop(std::fs::remove_dir_all(self.folder.volume(node)));
+        }
+        let recipes =
+            (running..wanted).map(|index| self.node_recipe(index)).collect::<anyhow::Result<Vec<_>>>()?;
+        self.nodes.extend(
+            try_join_all(recipes.into_iter().map(|recipe| recipe.start(&self.settings.progress))).await?,
+        );
+        Ok(())
+    }
+
+    async fn restart_the_dead(&mut self) {
+        if clock::now() < self.next_restart {
+            return;
+        }
+        let progress = &self.settings.progress;
+        for child in self.nodes.iter_mut().chain(&mut self.access_points) {
+            let Some(status) = child.exit_status() else { continue };
+            self.restarts += 1;
+            self.next_restart = clock::now() + RESTART_PERIOD;
+            match child.restart(progress).await {
+                Ok(()) => progress.say(format_args!(
+                    "{} ended ({status}); it now runs as pid {}",
+                    child.name(),
+                    child.pid
+                )),
+                Err(error) => progress.say(format_args!("{error:#}")),
+            }
+        }
+    }
+
+    fn node_recipe(&self, index: u32) -> anyhow::Result<Recipe> {
+        let spec = self.controller.spec();
+        let config = NodeConfig {
+            launch: self.launch(index),
+            cluster: self.name.clone(),
+            data: self.folder.volume(index),
+            node: spec.node.clone(),
+            dataset: spec.dataset.clone(),
+            seed: self.settings.seed,
+        };
+        let mut recipe = Recipe::new("storage-node", &config, &config.launch)?;
+        recipe.scratch = self.folder.is_scratch();
+        Ok(recipe)
+    }
+
+    fn access_point_recipe(&self, index: u32) -> anyhow::Result<Recipe> {
+        let mut listen = self.settings.listen;
+        if listen.port() != 0 {
+            listen.set_port(
+                u16::try_from(u32::from(listen.port()) + index).context("--listen leaves too few ports")?,
+            );
+        }
+        let config = AccessPointConfig {
+            launch: Launch { listen, ..self.launch(index) },
+            access_points: self.controller.spec().access_points.clone(),
+            map_file: self.folder.map_file(),
+            seed: Some(self.settings.seed),
+        };
+        Recipe::new("access-point", &config, &config.launch)
+    }
+
+    /// Access points first, so that the requests under way are answered.
+    pub async fn stop(self) {
+        join_all(self.access_points.into_iter().map(Child::stop)).await;
+        join_all(self.nodes.into_iter().map(Child::stop)).await;
+    }
+}

@@ -1,0 +1,40 @@
+//! `sojourn init`.
+
+use std::fs::{self, File};
+use std::io::{ErrorKind, Write};
+use std::path::PathBuf;
+
+use crate::failure::{Failure, Outcome};
+use crate::output::{Format, print, print_json};
+
+const EXAMPLE: &str = include_str!("../../../examples/quickstart.yaml");
+const NAME: &str = "quickstart.yaml";
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The file to write, or its folder; - for standard output
+    #[arg(default_value = NAME)]
+    file: PathBuf,
+}
+
+pub fn execute(Args { file }: Args, format: Format) -> Outcome {
+    if file.as_os_str() == "-" {
+        return print(EXAMPLE);
+    }
+    let file = if file.is_dir() { file.join(NAME) } else { file };
+    match File::create_new(&file).and_then(|mut new| new.write_all(EXAMPLE.as_bytes())) {
+        Ok(()) => {}
+        Err(_) if fs::read(&file).is_ok_and(|bytes| bytes == EXAMPLE.as_bytes()) => {}
+        Err(error) if error.kind() == ErrorKind::AlreadyExists => {
+            return Err(Failure::bad_file(
+                &file,
+                "it exists, and was left as it is; name another file: sojourn init NAME.yaml",
+            ));
+        }
+        Err(error) => return Err(Failure::bad_file(&file, format!("cannot write it: {error}"))),
+    }
+    match format {
+        Format::Text => print(format_args!("Wrote {0}. Next: sojourn run {0}\n", file.display())),
+        Format::Json => print_json(&serde_json::json!({"file": file})),
+    }
+}

@@ -1,0 +1,104 @@
+//! Reads the files that users bring, and checks all of them before anything starts.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+
+use sojourn_crds::{ExperimentSpec, Invalid, MAX_FILE_BYTES, Manifest, Named, StorageClusterSpec};
+use sojourn_workload::{Source, Workload};
+
+use crate::failure::{Failure, Outcome};
+
+/// An experiment that is ready to run.
+#[derive(Clone)]
+pub struct Job {
+    pub cluster: Named<StorageClusterSpec>,
+    pub experiment: Named<ExperimentSpec>,
+    pub workload: Workload,
+    /// Its trace or rate series.
+    pub input_file: Option<PathBuf>,
+}
+
+impl Job {
+    /// The specs must be valid. The experiment's file, if it has one, is looked for from `folder`.
+    pub fn new(
+        cluster: Named<StorageClusterSpec>,
+        experiment: Named<ExperimentSpec>,
+        folder: &Path,
+    ) -> Result<Self, Invalid> {
+        let locate = |file: sojourn_crds::InputFile<'_>| {
+            let path = folder.join(file.path);
+            let problem = match File::open(&path).and_then(|opened| opened.metadata()) {
+                Ok(found) if found.is_file() => return Ok(path),
+                Ok(_) => "it is not a regular file".to_owned(),
+                Err(error) => error.to_string(),
+            };
+            let cure = "give the file's path, absolute or from the spec's folder";
+            Err(Invalid::new(
+                format!("{}.path", file.field),
+                format!("cannot read {}: {problem}; {cure}", path.display()),
+            ))
+        };
+        let input_file = experiment.spec.input_file().map(locate).transpose()?;
+        let workload = Workload::new(&experiment.spec, &cluster.spec, input_file.clone().map(source))?;
+        Ok(Self { cluster, experiment, workload, input_file })
+    }
+}
+
+pub fn source(path: PathBuf) -> Source {
+    Source::new(move || Ok(Box::new(File::open(&path)?)))
+}
+
+/// A spec or parameter file, or standard input for `-`. One that is too large is read only far enough to tell.
+pub fn read_small_file(path: &Path) -> Outcome<Vec<u8>> {
+    let read = || {
+        let file: Box<dyn Read> =
+            if path == "-" { Box::new(io::stdin()) } else { Box::new(File::open(path)?) };
+        let mut bytes = Vec::new();
+        file.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes).map(|_| bytes)
+    };
+    read().map_err(|error| Failure::bad_file(path, format!("cannot read it: {error}")))
+}
+
+/// All the files' objects, and the file of each experiment.
+fn manifest(files: &[PathBuf]) -> Outcome<(Manifest, Vec<&Path>)> {
+    let (mut all, mut origins) = (Manifest::default(), Vec::new());
+    for path in files {
+        let added = Manifest::parse(&read_small_file(path)?).and_then(|manifest| all.extend(manifest));
+        added.map_err(|invalid| Failure::bad_file(path, invalid))?;
+        origins.resize(all.experiments.len(), path.as_path());
+    }
+    Ok((all, origins))
+}
+
+fn lacking(files: &[PathBuf], problem: &str) -> Failure {
+    let names: Vec<_> = files.iter().map(|path| path.display().to_string()).collect();
+    Failure::bad_input(format!("{}: {problem}", names.join(", ")))
+}
+
+/// `seed` takes the place of every experiment's own.
+pub fn jobs(files: &[PathBuf], seed: Option<u64>) -> Outcome<Vec<Job>> {
+    let (mut manifest, origins) = manifest(files)?;
+    manifest.experiments.iter_mut().for_each(|Named { spec, .. }| spec.seed = seed.unwrap_or(spec.seed));
+    if manifest.experiments.is_empty() {
+        let problem = "there is no Experiment; add one (`sojourn init` writes an example), or serve a cluster with `sojourn up`";
+        return Err(lacking(files, problem));
+    }
+    let job = |(experiment, path): (&Named<ExperimentSpec>, &Path)| {
+        let cluster = manifest.cluster_of(&experiment.spec);
+        let job = cluster
+            .and_then(|cluster| Job::new(cluster.clone(), experiment.clone(), path.parent().unwrap_or(path)));
+        job.map_err(|invalid| Failure::bad_file(path, invalid))
+    };
+    manifest.experiments.iter().zip(origins).map(job).collect()
+}
+
+pub fn only_cluster(files: &[PathBuf]) -> Outcome<Named<StorageClusterSpec>> {
+    match <[_; 1]>::try_from(manifest(files)?.0.clusters) {
+        Ok([cluster]) => Ok(cluster),
+        Err(none) if none.is_empty() => {
+            Err(lacking(files, "there is no StorageCluster; `sojourn init` writes an example"))
+        }
+        Err(_) => Err(lacking(files, "there are several StorageClusters; give a file with only one")),
+    }
+}

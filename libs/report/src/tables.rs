@@ -1,0 +1,109 @@
+//! The tables of a run.
+
+use sojourn_control::record::{Record, Stage, Tiers};
+
+use crate::table::Table;
+use crate::units::{count, number, or_missing, percent, points, time};
+use crate::words;
+
+/// Predicted beside observed, for each phase and threshold.
+pub(crate) fn phases(record: &Record) -> Table {
+    let mut table = Table::new([
+        "phase",
+        "req/s",
+        "nodes",
+        "disk load",
+        "within",
+        "observed",
+        "predicted",
+        "error",
+        "forecast",
+    ]);
+    for (index, phase) in record.phases.iter().enumerate() {
+        let mut lead = [
+            index.to_string(),
+            number(phase.rate),
+            phase.nodes.to_string(),
+            or_missing(phase.disk_load, percent),
+        ];
+        for cell in &phase.within {
+            let error = cell.predicted.zip(cell.observed).map(|(predicted, observed)| predicted - observed);
+            table.push(std::mem::take(&mut lead).into_iter().chain([
+                time(cell.seconds),
+                or_missing(cell.observed, percent),
+                or_missing(cell.predicted, percent),
+                or_missing(error, |error| format!("{:+.1}", (1000.0 * error).round() / 10.0 + 0.0)),
+                or_missing(cell.forecast, percent),
+            ]));
+        }
+    }
+    table
+}
+
+pub(crate) fn models(record: &Record) -> Table {
+    let mut table = Table::new(["model", "mean error", "worst", "in range", "widest gap in mean time"]);
+    for accuracy in &record.models {
+        table.push([
+            accuracy.model.to_string(),
+            points(accuracy.errors.mean_error),
+            points(accuracy.errors.max_error),
+            percent(accuracy.in_range),
+            or_missing(accuracy.gap.as_ref(), words::gap),
+        ]);
+    }
+    table
+}
+
+pub(crate) fn scaling(record: &Record) -> Table {
+    let mut table = Table::new(["at", "nodes", "why"]);
+    for decision in &record.scaling {
+        table.push([
+            format!("{:.1} s", decision.at),
+            format!("{} → {}", decision.from, decision.to),
+            decision.reason.clone(),
+        ]);
+    }
+    table
+}
+
+pub(crate) fn stages(record: &Record) -> Table {
+    let mut table = Table::new(["stage", "observed", "predicted"]);
+    let predicted =
+        record.prediction.as_ref().and_then(|accuracy| accuracy.stages).map(|stages| stages.by_stage());
+    for (index, (stage, observed)) in record.stages.iter().flat_map(|stages| stages.by_stage()).enumerate() {
+        let predicted = predicted.filter(|_| stage != Stage::Backlog).map(|stages| stages[index].1);
+        table.push([words::stage(stage).to_owned(), time(observed), or_missing(predicted, time)]);
+    }
+    table
+}
+
+pub(crate) fn nodes(record: &Record) -> Table {
+    let mut table = Table::new([
+        "node",
+        "served for",
+        "reads",
+        "from memory",
+        "from origin",
+        "disk load",
+        "disk service",
+        "disk queue",
+        "predicted",
+    ]);
+    for node in &record.nodes {
+        let Tiers { memory, disk, origin } = node.tiers;
+        let reads = memory + disk + origin;
+        let share = |part: u64| or_missing((reads > 0).then(|| part as f64 / reads as f64), percent);
+        table.push([
+            node.id.to_string(),
+            time(node.seconds),
+            count(reads),
+            share(memory),
+            share(origin),
+            or_missing(node.disk_load, percent),
+            or_missing(node.disk_service, time),
+            or_missing(node.disk_queue, time),
+            or_missing(node.predicted_disk_queue, time),
+        ]);
+    }
+    table
+}

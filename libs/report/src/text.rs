@@ -1,0 +1,16 @@
+//! A run's closing summary, for a terminal.
+
+use crate::{RunResult, tables, words};
+
+impl RunResult {
+    pub fn to_text(&self) -> String {
+        let mut parts = vec![format!("{}: {}", self.spec.experiment.name, words::setting(self))];
+        let tables =
+            [tables::scaling(&self.record), tables::phases(&self.record), tables::models(&self.record)];
+        parts.extend(tables.iter().filter(|table| !table.is_empty()).map(ToString::to_string));
+        let findings =
+            words::findings(self).into_iter().map(|finding| format!("{:<12}{}", finding.topic, finding.text));
+        parts.push(findings.collect::<Vec<_>>().join("\n"));
+        parts.join("\n\n") + "\n"
+    }
+}

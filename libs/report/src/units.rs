@@ -1,0 +1,63 @@
+//! Numbers as people read them.
+
+/// Stands for a figure that could not be had.
+pub const MISSING: &str = "-";
+
+pub fn or_missing<T>(value: Option<T>, format: impl FnOnce(T) -> String) -> String {
+    value.map_or_else(|| MISSING.to_owned(), format)
+}
+
+/// Three significant digits, with no zeros at the end of a fraction.
+pub fn number(value: f64) -> String {
+    let decimals =
+        if value == 0.0 { 0 } else { (2.0 - value.abs().log10().floor()).clamp(0.0, 9.0) as usize };
+    let text = format!("{value:.decimals$}");
+    if text.contains('.') { text.trim_end_matches('0').trim_end_matches('.').to_owned() } else { text }
+}
+
+/// `12,345`.
+pub fn count(value: u64) -> String {
+    match value {
+        ..1000 => value.to_string(),
+        _ => format!("{},{:03}", count(value / 1000), value % 1000),
+    }
+}
+
+/// `820 µs`, `12.5 ms`, `3 s`.
+pub fn time(seconds: f64) -> String {
+    match seconds {
+        0.0 => "0".to_owned(),
+        ..0.000_999_5 => format!("{} µs", number(seconds * 1e6)),
+        ..0.999_5 => format!("{} ms", number(seconds * 1e3)),
+        _ => format!("{} s", number(seconds)),
+    }
+}
+
+/// `97.1%`. A share short of all is never shown as 100%.
+pub fn percent(share: f64) -> String {
+    match share {
+        1.0.. => "100%".to_owned(),
+        0.999.. => format!("{:.2}%", (100.0 * share).min(99.99)),
+        _ => format!("{:.1}%", 100.0 * share),
+    }
+}
+
+/// A difference between shares, in percentage points.
+pub fn points(difference: f64) -> String {
+    format!("{:.1}", 100.0 * difference)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn figures_round_without_misleading() {
+        assert_eq!(
+            [0.0, 0.00082, 0.000_999_9, 0.0125, 3.0, 1200.0].map(time),
+            ["0", "820 µs", "1 ms", "12.5 ms", "3 s", "1200 s"]
+        );
+        assert_eq!([0.971, 0.9995, 0.999_999, 1.0].map(percent), ["97.1%", "99.95%", "99.99%", "100%"]);
+        assert_eq!([7, 1000, 12_034_005].map(count), ["7", "1,000", "12,034,005"]);
+    }
+}

@@ -1,0 +1,143 @@
+//! What a run found, in sentences.
+
+use sojourn_control::record::{Gap, Quantiles, Record, Requests, Stage, Verdict};
+
+use crate::units::{count, number, or_missing, percent, points, time};
+use crate::{Backend, RunResult};
+
+pub(crate) struct Finding {
+    pub topic: &'static str,
+    pub text: String,
+    /// `None` for a plain fact.
+    pub good: Option<bool>,
+}
+
+pub(crate) fn findings(result: &RunResult) -> Vec<Finding> {
+    let record = &result.record;
+    let fact = |topic, text| Finding { topic, text, good: None };
+    let mut findings = vec![
+        sla(result),
+        prediction(record),
+        requests(&record.requests),
+        fact("Latency", latency(&record.latency)),
+    ];
+    findings.push(fact("Cluster", cluster(record)));
+    findings.extend(result.trace.iter().map(|trace| fact("Input", trace.to_string())));
+    findings.extend(record.warnings.iter().map(|text| Finding {
+        topic: "Warning",
+        text: text.clone(),
+        good: Some(false),
+    }));
+    findings
+}
+
+/// Where and on what the run took place.
+pub(crate) fn setting(result: &RunResult) -> String {
+    let backend = match result.backend {
+        Backend::Local => format!("local processes, reading through {}", result.io_engine),
+        Backend::Kubernetes => format!("Kubernetes, reading through {}", result.io_engine),
+        Backend::Sim => "simulated".to_owned(),
+    };
+    let disks = match (result.shaped, result.backend) {
+        (true, _) => "shaped devices",
+        (false, Backend::Sim) => "assumed volumes",
+        (false, _) => "volumes at their own speed",
+    };
+    format!("{backend}; {disks}; seed {}", result.seed)
+}
+
+fn sla(result: &RunResult) -> Finding {
+    let (record, sla) = (&result.record, &result.spec.cluster.spec.sla);
+    let Some(fraction) = record.sla.fraction else {
+        return Finding { topic: "SLA", text: "not tested: no request was measured".to_owned(), good: None };
+    };
+    let (missed, windows) =
+        (record.windows.iter().filter(|window| !window.met).count(), record.windows.len());
+    let outcome = match missed {
+        0 => "met in every window".to_owned(),
+        _ => format!("missed in {missed} of {windows} windows ({})", time(record.sla.violation_seconds)),
+    };
+    let latency = time(sla.latency.seconds());
+    let text =
+        format!("{}% within {latency}: {outcome}; {} over the whole run", sla.percentile, percent(fraction));
+    Finding { topic: "SLA", text, good: Some(record.sla.met) }
+}
+
+fn prediction(record: &Record) -> Finding {
+    let Some(accuracy) = &record.prediction else {
+        return Finding {
+            topic: "Prediction",
+            text: "none: there was too little to go by".to_owned(),
+            good: None,
+        };
+    };
+    let verdict = match accuracy.verdict {
+        Verdict::Close => "close",
+        Verdict::Rough => "rough",
+        Verdict::FarOff => "far off",
+    };
+    let (mean, worst) = (points(accuracy.errors.mean_error), points(accuracy.errors.max_error));
+    let mut text =
+        format!("{verdict}: {} erred by {mean} points on average and {worst} at worst", accuracy.model);
+    if let Some(widest) = accuracy.gap.as_ref().filter(|_| accuracy.verdict != Verdict::Close) {
+        text += &format!("; the widest gap is {}", gap(widest));
+    }
+    if let Some(why) = &accuracy.why_not {
+        text +=
+            &format!("; {} of the requests came outside its range: {why}", percent(1.0 - accuracy.in_range));
+    }
+    Finding { topic: "Prediction", text, good: Some(accuracy.verdict == Verdict::Close) }
+}
+
+fn requests(requests: &Requests) -> Finding {
+    let [scheduled, ok, failed, corrupt] =
+        [requests.scheduled, requests.ok, requests.failed, requests.corrupt].map(count);
+    let causes =
+        [(requests.errors, "errors"), (requests.timed_out, "timed out"), (requests.dropped, "dropped")];
+    let causes: Vec<_> =
+        causes.iter().filter(|(n, _)| *n > 0).map(|(n, cause)| format!("{} {cause}", count(*n))).collect();
+    let causes = if causes.is_empty() { String::new() } else { format!(" ({})", causes.join(", ")) };
+    Finding {
+        topic: "Requests",
+        text: format!("{scheduled} scheduled, {ok} ok, {failed} failed{causes}, {corrupt} corrupt"),
+        good: Some(requests.ok == requests.scheduled),
+    }
+}
+
+fn latency(latency: &Quantiles) -> String {
+    let parts = [
+        ("p50", latency.p50),
+        ("p95", latency.p95),
+        ("p99", latency.p99),
+        ("p99.9", latency.p999),
+        ("max", latency.max),
+    ];
+    parts.map(|(name, seconds)| format!("{name} {}", or_missing(seconds, time))).join(", ")
+}
+
+fn cluster(record: &Record) -> String {
+    let sizes = || record.timeline.iter().map(|moment| moment.nodes.round() as u32);
+    let (fewest, most) = (sizes().min().unwrap_or(0), sizes().max().unwrap_or(0));
+    let size = if fewest == most { format!("{most}") } else { format!("{fewest} to {most}") };
+    let reads = (record.tiers.memory + record.tiers.disk + record.tiers.origin).max(1);
+    let [memory, disk, origin] = [record.tiers.memory, record.tiers.disk, record.tiers.origin]
+        .map(|part| percent(part as f64 / reads as f64));
+    format!(
+        "{size} node(s), {} node-seconds; reads came {memory} from memory, {disk} from disk, {origin} from the origin",
+        number(record.node_seconds)
+    )
+}
+
+pub(crate) fn stage(stage: Stage) -> &'static str {
+    match stage {
+        Stage::Backlog => "access point backlog",
+        Stage::DiskQueue => "disk queue",
+        Stage::Service => "service",
+        Stage::Overhead => "network and proxy",
+    }
+}
+
+pub(crate) fn gap(gap: &Gap) -> String {
+    let place = gap.node.map(|node| format!(", mostly on node {node}")).unwrap_or_default();
+    format!("{}{place}: {} observed, {} predicted", stage(gap.stage), time(gap.observed), time(gap.predicted))
+}

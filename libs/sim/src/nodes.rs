@@ -1,0 +1,202 @@
+//! The storage nodes: their caches and disks, and the time that they take to start and to fill.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BinaryHeap};
+use std::time::Duration;
+
+use foldhash::HashSet;
+use sojourn_control::NodeReport;
+use sojourn_crds::{ExperimentSpec, Simulation, StorageClusterSpec};
+use sojourn_routing::{Locator, Map};
+use sojourn_stats::{Feedback, NodeActivity, NodeId, Served, Tier};
+use sojourn_storage::{Cache, Disks, Started, Submitted, warm_set};
+use sojourn_workload::KeyId;
+
+use crate::clients::Serial;
+use crate::keys::Keys;
+use crate::seed_for;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Read {
+    pub serial: Serial,
+    pub node: NodeId,
+    pub key: KeyId,
+    pub key_hash: u64,
+}
+
+pub(crate) struct Reply {
+    pub read: Read,
+    /// `None` if the node refused the read, or is gone.
+    pub answer: Option<(Served, Feedback)>,
+}
+
+/// Ordered by its end.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct OnDisk {
+    end: Duration,
+    read: Read,
+    /// Tells a node from an earlier one with its ordinal.
+    incarnation: u64,
+    start: Duration,
+    wait: Duration,
+}
+
+struct Node {
+    incarnation: u64,
+    up_at: Duration,
+    cache: Cache<KeyId, ()>,
+    disks: Disks<Read>,
+    activity: NodeActivity,
+    /// The keys outside the dataset that are on its volume.
+    paged_in: HashSet<KeyId>,
+    /// The share of the dataset on its volume.
+    stored_share: f64,
+    /// The map that it is filling for, and when it will be done.
+    fill: Option<(u64, Duration)>,
+}
+
+pub(crate) struct Nodes {
+    spec: StorageClusterSpec,
+    assumed: Simulation,
+    seed: u64,
+    nodes: Vec<Node>,
+    started: u64,
+    on_disk: BinaryHeap<Reverse<OnDisk>>,
+}
+
+impl Nodes {
+    pub fn new(cluster: &StorageClusterSpec, experiment: &ExperimentSpec) -> Self {
+        Self {
+            spec: cluster.clone(),
+            assumed: experiment.simulation.clone(),
+            seed: experiment.seed,
+            nodes: Vec::new(),
+            started: 0,
+            on_disk: BinaryHeap::new(),
+        }
+    }
+
+    /// A read arrives. Gives its reply, unless it has to go to a disk.
+    pub fn arrive(&mut self, read: Read, keys: &Keys, now: Duration) -> Option<Reply> {
+        let Some(node) = self.nodes.get_mut(read.node.index()) else {
+            return Some(Reply { read, answer: None });
+        };
+        if node.cache.get(&read.key).is_some() {
+            node.activity.work.memory_reads += 1;
+            return Some(node.reply(read, Tier::Memory, Duration::ZERO, Duration::ZERO));
+        }
+        let stored = keys.space().is_dataset()
+            || !node.paged_in.insert(read.key)
+            || self.spec.dataset.contains(&keys.space().name(read.key));
+        if !stored {
+            // The synthetic origin computes an object in microseconds.
+            node.activity.work.origin_reads += 1;
+            node.activity.work.origin_service.record(Duration::ZERO);
+            node.cache.insert(read.key, (), keys.space().size(read.key));
+            return Some(node.reply(read, Tier::Origin, Duration::ZERO, Duration::ZERO));
+        }
+        match node.disks.submit(node.disks.disk_of(read.key_hash), read, now, &mut node.activity) {
+            Submitted::Started(started) => self.on_disk.push(node.on_disk(started)),
+            Submitted::Queued => {}
+            Submitted::Refused(read) => return Some(Reply { read, answer: None }),
+        }
+        None
+    }
+
+    pub fn next_disk_end(&self) -> Option<Duration> {
+        self.on_disk.peek().map(|Reverse(first)| first.end)
+    }
+
+    /// Ends the disk read that ends first.
+    pub fn end_disk_read(&mut self, keys: &Keys) -> Option<Reply> {
+        let Reverse(OnDisk { end, read, incarnation, start, wait }) = self.on_disk.pop()?;
+        let Some(node) = self.nodes.get_mut(read.node.index()).filter(|node| node.incarnation == incarnation)
+        else {
+            return Some(Reply { read, answer: None });
+        };
+        if let Some(next) =
+            node.disks.finish(node.disks.disk_of(read.key_hash), start, end, &mut node.activity)
+        {
+            self.on_disk.push(node.on_disk(next));
+        }
+        node.cache.insert(read.key, (), keys.space().size(read.key));
+        Some(node.reply(read, Tier::Disk, wait, end - start))
+    }
+
+    /// What the nodes that are up have done since they were last asked.
+    pub fn report(&mut self, now: Duration) -> BTreeMap<NodeId, NodeReport> {
+        let up = (0..).map(NodeId).zip(&mut self.nodes).filter(|(_, node)| node.up_at <= now);
+        let report = |node: &mut Node| NodeReport {
+            address: String::new(),
+            filled: node.fill.filter(|(_, done)| *done <= now).map(|(version, _)| version),
+            parallelism: node.disks.parallelism(),
+            activity: std::mem::take(&mut node.activity),
+        };
+        up.map(|(id, node)| (id, report(node))).collect()
+    }
+
+    /// Starts or stops nodes at the top. The first ones are up at once: nothing is measured before they serve.
+    pub fn run(&mut self, count: u32, now: Duration) {
+        let up_at = if self.nodes.is_empty() { now } else { now + self.assumed.node_start.0 };
+        let device = self.spec.node.device.as_ref().unwrap_or(&self.assumed.volume);
+        self.nodes.resize_with(count as usize, || {
+            self.started += 1;
+            Node {
+                incarnation: self.started,
+                up_at,
+                cache: Cache::new(self.spec.node.cache.0),
+                disks: Disks::new(&self.spec.node, Some(device), seed_for(self.seed, "node", self.started)),
+                activity: NodeActivity::default(),
+                paged_in: HashSet::default(),
+                stored_share: 0.0,
+                fill: None,
+            }
+        });
+    }
+
+    /// Has each node of `map` that is up take in its share. The nodes below `serving` are its sources.
+    pub fn fill(&mut self, map: &Map, serving: u32, keys: &mut Keys, now: Duration) {
+        let is_behind =
+            |node: &Node| node.up_at <= now && node.fill.is_none_or(|(version, _)| version != map.version);
+        let in_map = 0..self.nodes.len().min(map.nodes.len());
+        let behind: Vec<usize> = in_map.filter(|index| is_behind(&self.nodes[*index])).collect();
+        let Some(locator) = behind.first().and_then(|_| Locator::new(map).ok()) else { return };
+        let sources = &self.nodes[..serving as usize];
+        let mut paged_in = vec![Vec::new(); map.nodes.len()];
+        for key in sources.iter().flat_map(|node| &node.paged_in) {
+            locator.replicas(keys.hash(*key)).iter().for_each(|id| paged_in[id.index()].push(*key));
+        }
+        let mut hottest =
+            |node: &Node| node.cache.hottest().map(|(key, size)| ((*key, keys.hash(*key)), size)).collect();
+        let joining = behind.last().is_some_and(|index| *index >= serving as usize);
+        let inventories: Vec<Vec<_>> = sources.iter().filter(|_| joining).map(&mut hottest).collect();
+
+        let share = f64::from(map.replication.min(map.size())) / f64::from(map.size());
+        let dataset_bytes = self.spec.dataset.objects as f64 * self.spec.dataset.size.0 as f64;
+        for index in behind {
+            let node = &mut self.nodes[index];
+            let gained = paged_in[index].iter().filter(|key| node.paged_in.insert(**key));
+            let gained_bytes: u64 = gained.map(|key| keys.space().size(*key)).sum();
+            let bytes = (share - node.stored_share).max(0.0) * dataset_bytes + gained_bytes as f64;
+            node.stored_share = node.stored_share.max(share);
+            let seconds = if serving == 0 { 0.0 } else { bytes / self.assumed.fill_rate.0 as f64 };
+            node.fill = Some((map.version, now + Duration::from_secs_f64(seconds)));
+            if index >= serving as usize {
+                let is_ours = |(_, hash): &(KeyId, u64)| locator.holds(NodeId(index as u32), *hash);
+                let warm = warm_set(inventories.clone(), is_ours, self.spec.node.cache.0);
+                warm.into_iter().for_each(|((key, _), size)| node.cache.insert(key, (), size));
+            }
+        }
+    }
+}
+
+impl Node {
+    fn on_disk(&self, Started { job, start, wait, hold_until, .. }: Started<Read>) -> Reverse<OnDisk> {
+        Reverse(OnDisk { end: hold_until, read: job, incarnation: self.incarnation, start, wait })
+    }
+
+    fn reply(&self, read: Read, tier: Tier, wait: Duration, service: Duration) -> Reply {
+        let served = Served { node: read.node, tier, backlog: Duration::ZERO, wait, service };
+        Reply { read, answer: Some((served, self.disks.feedback())) }
+    }
+}
