@@ -65,11 +65,11 @@ impl Measured {
 }
 
 impl Survey {
-    /// Blocks until done, or until SIGINT or SIGTERM. `progress` is told of each step as it begins.
-    pub fn run(&self, progress: impl Fn(&str)) -> Result<Measured> {
+    /// Blocks until done. `None` if SIGINT or SIGTERM came first. `progress` is told of each step as it begins.
+    pub fn run(&self, progress: impl Fn(&str)) -> Result<Option<Measured>> {
         process::runtime(1)?.block_on(async {
             let measured = process::stop_signal()?.run_until_cancelled(self.measure(progress)).await;
-            measured.context("interrupted")?
+            measured.transpose()
         })
     }
 

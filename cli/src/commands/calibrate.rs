@@ -88,7 +88,10 @@ pub fn execute(args: Args, format: Format) -> Outcome {
     };
     let findings = Findings::new(&measured, args.size, file);
     let service = Delay::measured(measured.service());
-    write_file(&findings.file, Calibration { service, slots: findings.concurrency, ..Default::default() }.to_yaml())?;
+    write_file(
+        &findings.file,
+        Calibration { service, slots: findings.concurrency, ..Default::default() }.to_yaml(),
+    )?;
     findings.warnings.iter().for_each(|warning| note(format_args!("warning: {warning}")));
     match format {
         Format::Text => print(findings.text()),
@@ -100,10 +103,15 @@ impl Args {
     fn check(&self) -> Outcome {
         let Self { folder, size, data_size, duration, out, .. } = self;
         if size.0 > MAX_OBJECT_BYTES {
-            return Err(Failure::bad_input(format!("--size is {size}; use at most {}", ByteSize(MAX_OBJECT_BYTES))));
+            return Err(Failure::bad_input(format!(
+                "--size is {size}; use at most {}",
+                ByteSize(MAX_OBJECT_BYTES)
+            )));
         }
         if data_size < size {
-            return Err(Failure::bad_input(format!("--data-size is {data_size}, less than one object; use at least {size}")));
+            return Err(Failure::bad_input(format!(
+                "--data-size is {data_size}, less than one object; use at least {size}"
+            )));
         }
         if !(Span::millis(10)..=Span::secs(3600)).contains(duration) {
             return Err(Failure::bad_input(format!("--duration is {duration}; use from 10ms to 1h")));
@@ -112,18 +120,26 @@ impl Args {
         let space = rustix::fs::statvfs(folder)?;
         let free = ByteSize((space.f_bavail.saturating_mul(space.f_frsize) >> 10) << 10);
         if free < *data_size {
-            return Err(Failure::bad_file(folder, format!("{free} is free and --data-size is {data_size}; lower it, or make room")));
+            return Err(Failure::bad_file(
+                folder,
+                format!("{free} is free and --data-size is {data_size}; lower it, or make room"),
+            ));
         }
         if let Some(folder) = out.as_ref().filter(|out| out.is_dir()) {
             return Err(Failure::bad_file(folder, "it is a folder; give --out the name of a file"));
         }
         let beside = out.as_deref().and_then(Path::parent).filter(|parent| *parent != Path::new(""));
-        check_writable(beside.unwrap_or(Path::new(".")), "choose another place for the parameter file with --out")
+        check_writable(
+            beside.unwrap_or(Path::new(".")),
+            "choose another place for the parameter file with --out",
+        )
     }
 }
 
 fn check_writable(folder: &Path, cure: &str) -> Outcome {
-    let unusable = |error: std::io::Error| Failure::bad_file(folder, format!("cannot write there ({}); {cure}", error.kind()));
+    let unusable = |error: std::io::Error| {
+        Failure::bad_file(folder, format!("cannot write there ({}); {cure}", error.kind()))
+    };
     tempfile::tempfile_in(folder).map(drop).map_err(unusable)
 }
 
@@ -134,7 +150,9 @@ fn imitation(fits: &[Fit], concurrency: u32) -> (Device, f64) {
         let (distribution, mean, shape) = match fit.law {
             Law::Constant { mean } => (ServiceDistribution::Constant, mean, None),
             Law::Exponential { mean } => (ServiceDistribution::Exponential, mean, None),
-            Law::Gamma { mean, shape } if (0.1..=1000.0).contains(&shape) => (ServiceDistribution::Gamma, mean, Some(shape)),
+            Law::Gamma { mean, shape } if (0.1..=1000.0).contains(&shape) => {
+                (ServiceDistribution::Gamma, mean, Some(shape))
+            }
             _ => return None,
         };
         let mean = Span::micros(((mean.seconds() * 1e6).round() as u64).max(1));
@@ -151,7 +169,8 @@ fn device_line(Device { distribution, mean, shape, concurrency }: &Device) -> St
 
 impl AtDepth {
     fn new(in_flight: u32, rate: f64, times: &Histogram) -> Self {
-        let [mean, p50, p99] = [times.mean(), times.quantile(0.5), times.quantile(0.99)].map(Option::unwrap_or_default);
+        let [mean, p50, p99] =
+            [times.mean(), times.quantile(0.5), times.quantile(0.99)].map(Option::unwrap_or_default);
         Self { in_flight, reads: times.count(), rate, mean, p50, p99 }
     }
 }
@@ -171,7 +190,8 @@ impl Findings {
                 points(distance)
             ));
         }
-        let depths = measured.depths.iter().map(|at| AtDepth::new(at.in_flight, at.rate, &at.service)).collect();
+        let depths =
+            measured.depths.iter().map(|at| AtDepth::new(at.in_flight, at.rate, &at.service)).collect();
         let (io, objects) = (measured.io.clone(), measured.objects);
         Self { io, objects, object_bytes: size.0, depths, fits, concurrency, device, file, warnings }
     }
@@ -179,7 +199,13 @@ impl Findings {
     fn text(&self) -> String {
         let mut depths = Table::new(["in flight", "reads/s", "mean", "p50", "p99"]);
         for at in &self.depths {
-            depths.push([at.in_flight.to_string(), count(at.rate.round() as u64), time(at.mean), time(at.p50), time(at.p99)]);
+            depths.push([
+                at.in_flight.to_string(),
+                count(at.rate.round() as u64),
+                time(at.mean),
+                time(at.p50),
+                time(at.p99),
+            ]);
         }
         let mut fits = Table::new(["fit to lone reads", "worst error, points"]);
         self.fits.iter().for_each(|fit| fits.push([fit.law.name().to_owned(), points(fit.distance)]));
@@ -221,9 +247,12 @@ mod tests {
         use ServiceDistribution::{Constant, Exponential, Gamma};
         for (distribution, shape) in [(Constant, None), (Exponential, None), (Gamma, Some(3.0))] {
             let device = Device { distribution, mean: Span::millis(8), shape, concurrency: 2 };
-            let (mut disks, mut activity) = (Disks::new(&Node::default(), Some(&device), 1), NodeActivity::default());
+            let (mut disks, mut activity) =
+                (Disks::new(&Node::default(), Some(&device), 1), NodeActivity::default());
             for _ in 0..20_000 {
-                let Submitted::Started(read) = disks.submit(0, (), Duration::ZERO, &mut activity) else { panic!() };
+                let Submitted::Started(read) = disks.submit(0, (), Duration::ZERO, &mut activity) else {
+                    panic!()
+                };
                 disks.finish(0, read.start, read.hold_until, &mut activity);
             }
             let found = imitated(&activity.work.disk_service);

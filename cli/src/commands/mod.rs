@@ -1,5 +1,6 @@
 //! The commands, a file each.
 
+mod calibrate;
 mod init;
 mod report;
 mod roles;
@@ -17,6 +18,8 @@ pub enum Command {
     Run(run::Args),
     /// Keep a local cluster serving until it is interrupted
     Up(up::Args),
+    /// Measure a volume, and write parameters that describe it
+    Calibrate(calibrate::Args),
     /// Print a run's summary again, and redraw its report
     Report(report::Args),
     /// Be a storage node (started by `run`, `up` or the operator)
@@ -33,6 +36,7 @@ impl Command {
             Self::Init(args) => init::execute(args, format),
             Self::Run(args) => run::execute(args, format),
             Self::Up(args) => up::execute(args, format),
+            Self::Calibrate(args) => calibrate::execute(args, format),
             Self::Report(args) => report::execute(args, format),
             Self::StorageNode(args) => roles::storage_node(args),
             Self::AccessPoint(args) => roles::access_point(args),
