@@ -33,6 +33,6 @@ spec:
   arrivals: {process: poisson}
   phases:
     - {duration: 5s, rate: 300}
-    - {duration: 10s, rate: 600}
-    - {duration: 15s, rate: 850}
+    - {duration: 15s, rate: 760}
+    - {duration: 10s, rate: 1100}
     - {duration: 15s, rate: 300}

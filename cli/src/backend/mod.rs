@@ -75,7 +75,10 @@ pub fn interruption() -> &'static CancellationToken {
     static INTERRUPTION: LazyLock<CancellationToken> = LazyLock::new(|| {
         let watch = || {
             let runtime = process::runtime(1)?;
-            let first = runtime.block_on(async { process::stop_signal() })?;
+            let first = {
+                let _inside = runtime.enter();
+                process::stop_signal()?
+            };
             let seen = first.clone();
             std::thread::spawn(move || {
                 runtime.block_on(async {
