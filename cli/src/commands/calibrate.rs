@@ -211,7 +211,7 @@ impl Findings {
         self.fits.iter().for_each(|fit| fits.push([fit.law.name().to_owned(), points(fit.distance)]));
         let IoStatus { engine, direct, file_system, .. } = &self.io;
         format!(
-            "{} objects of {} on {file_system}, read with {engine} {}\n\n{depths}\n{fits}\n\
+            "{} objects of {} on {file_system}, read with {engine} {}\n\n{depths}\n\n{fits}\n\n\
              The volume serves about {} at once. To imitate it, put this under spec.node:\n  {}\n\n\
              Wrote {}, for sojourn predict and sojourn plan.\n",
             count(self.objects),

@@ -49,7 +49,6 @@ impl<'a> Filler<'a> {
             };
             tokio::select! {
                 filled = self.fill(&share, gains) => {
-                    let explain = |error| format!("cannot store this node's share of the dataset: {error}");
                     fills.report(share.clone(), filled.map_err(explain));
                     fills.change().await;
                 }
@@ -61,7 +60,14 @@ impl<'a> Filler<'a> {
     async fn fill(&self, share: &Share, gains: bool) -> io::Result<()> {
         let dataset = &self.store.origin.dataset;
         let objects = (0..dataset.objects).map(|index| (Dataset::key(index), dataset.size.0));
-        self.store_all(share, objects, true).await?;
+        // Making room on a full file system can drop copies that this pass has already counted on.
+        loop {
+            let lost_before = self.writer.borrow().lost_copies();
+            self.store_all(share, objects.clone(), true).await?;
+            if self.writer.borrow().lost_copies() == lost_before {
+                break;
+            }
+        }
         if gains {
             // Asked last, so that what is hot is as fresh as can be when the node joins.
             let (cached, paged_in): (Vec<_>, Vec<_>) =
@@ -165,4 +171,9 @@ impl<'a> Filler<'a> {
             tokio::task::consume_budget().await;
         }
     }
+}
+
+fn explain(error: io::Error) -> String {
+    let cure = if is_full(&error) { "; use a larger volume, more nodes or a smaller dataset" } else { "" };
+    format!("cannot store this node's share of the dataset: {error}{cure}")
 }

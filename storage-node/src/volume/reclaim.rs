@@ -27,6 +27,11 @@ impl Writer {
         Ok(freed_bytes)
     }
 
+    /// How many objects reclaiming has dropped although they were to be kept.
+    pub fn lost_copies(&self) -> u64 {
+        self.lost_copies
+    }
+
     /// The segments that hold any garbage, the most first.
     fn most_wasteful(&self, keep: impl Fn(u64) -> bool) -> Vec<u32> {
         let records =
@@ -60,6 +65,7 @@ impl Writer {
 
         fs::remove_file(&path)?;
         for (hash, _) in self.records_in(segment) {
+            self.lost_copies += u64::from(keep(hash));
             self.forget(hash);
         }
         // Closing a deleted file frees its blocks, which is too slow to do with the index locked.

@@ -31,6 +31,7 @@ pub struct Writer {
     pub(super) active: Option<(u32, File)>,
     /// A number is not used twice in a run, since a read may still hold the deleted file's position.
     last_segment: u32,
+    pub(super) lost_copies: u64,
     batch: Vec<u8>,
     batch_entries: Vec<Entry>,
 }
@@ -44,6 +45,7 @@ impl Writer {
             segments,
             active: None,
             last_segment,
+            lost_copies: 0,
             batch: Vec::new(),
             batch_entries: Vec::new(),
         }

@@ -1,8 +1,10 @@
+use std::process::Command;
+
 use sojourn_crds::{ByteSize, Dataset};
 use sojourn_routing::{Locator, Map, key_hash};
 use sojourn_stats::{NodeActivity, NodeId, Tier};
 
-use crate::harness::{Running, map, plan};
+use crate::harness::{Running, map, plan, until};
 
 fn gives(map: &Map, node: u32, key: &str) -> bool {
     Locator::new(map).expect("a valid map").holds(NodeId(node), key_hash(key))
@@ -103,7 +105,7 @@ async fn a_failed_fill_is_tried_again_when_it_is_asked_for_again() {
     std::fs::rename(volume, &away).unwrap();
     node.fill(map(1, 1), &[]).await.unwrap_err();
     std::fs::rename(&away, volume).unwrap();
-    crate::harness::until(async || node.fill(map(1, 1), &[]).await.ok()).await;
+    until(async || node.fill(map(1, 1), &[]).await.ok()).await;
     assert_holds_its_share(&node, &map(1, 1)).await;
 }
 
@@ -111,4 +113,35 @@ async fn a_failed_fill_is_tried_again_when_it_is_asked_for_again() {
 async fn an_invalid_map_is_rejected() {
     let error = plan(0, |_| {}).start().await.fill(map(0, 1), &[]).await.unwrap_err();
     assert!(error.contains("400"), "{error}");
+}
+
+/// Runs itself again with a tmpfs of 1 MiB as its temporary directory, in a mount namespace of its own.
+#[tokio::test]
+async fn a_file_system_that_fills_before_the_volume_does_still_ends_up_with_the_whole_share() {
+    const INSIDE: &str = "SOJOURN_TEST_SMALL_FILE_SYSTEM";
+    if std::env::var_os(INSIDE).is_none() {
+        let mount_point = tempfile::tempdir().unwrap();
+        let inside = |command: &str| {
+            let script = format!("mount -t tmpfs -o size=1m tmpfs \"$TMPDIR\" && {command}");
+            let mut unshare = Command::new("unshare");
+            unshare.args(["--map-root-user", "--mount", "sh", "-c", &script]).arg(std::env::current_exe()?);
+            unshare.env("TMPDIR", mount_point.path()).env(INSIDE, "1").output()
+        };
+        if !inside("true").is_ok_and(|trial| trial.status.success()) {
+            return eprintln!("a full file system is not tested here: this user cannot mount a tmpfs");
+        }
+        let report = inside("\"$0\" a_file_system_that_fills_before").unwrap().stdout;
+        let report = String::from_utf8_lossy(&report);
+        return assert!(report.contains("ok. 1 passed"), "{report}");
+    }
+    let node = plan(0, |config| config.dataset.objects = 300).start().await;
+    node.fill(map(2, 1), &[]).await.unwrap();
+    let error = node.fill(map(1, 2), &[]).await.unwrap_err();
+    assert!(error.contains("No space left") && error.contains("larger volume"), "{error}");
+    // Much of this share is stored already, among garbage, and there is no room to copy it out.
+    let mut mostly = map(2, 3);
+    mostly.nodes[0].segment.length = mostly.nodes[0].segment.length * 3 / 2;
+    mostly.nodes[1].segment.start += mostly.unit;
+    node.fill(mostly.clone(), &[]).await.unwrap();
+    assert_holds_its_share(&node, &mostly).await;
 }
