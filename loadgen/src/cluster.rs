@@ -69,7 +69,7 @@ impl Cluster {
             StatusCode::OK => Ending::Corrupt,
             other => Ending::Status(other.as_u16()),
         };
-        Ok(Reply { ending, served: headers::served(&head.headers) })
+        Ok(Reply { served: headers::served(&head.headers), ..ending.into() })
     }
 }
 

@@ -1,22 +1,20 @@
 //! Draws the schedule on a thread of its own, so that reading a trace never delays a send.
 
-use std::io;
-use std::iter::{Flatten, Peekable};
-use std::sync::mpsc::{IntoIter, sync_channel};
+use std::sync::mpsc::sync_channel;
 
-use sojourn_workload::{Request, Share, Workload};
+use sojourn_workload::Request;
 
 const BATCH: usize = 256;
 /// With the batch, half a second of the most that one generator can send.
 const BATCHES_AHEAD: usize = 128;
 
-pub(crate) type Feed = Peekable<Flatten<IntoIter<Vec<Request>>>>;
-
-/// Returns once the first requests are ready. The thread ends when the feed is dropped.
-pub(crate) fn start(workload: &Workload, share: Share) -> io::Result<Feed> {
+/// The same requests. The thread ends when the result is dropped.
+pub(crate) fn ahead<I>(mut requests: I) -> impl Iterator<Item = Request> + Send
+where
+    I: Iterator<Item = Request> + Send + 'static,
+{
     let (batches, received) = sync_channel(BATCHES_AHEAD);
-    let mut requests = workload.requests(share);
-    std::thread::Builder::new().name("schedule".to_owned()).spawn(move || {
+    std::thread::spawn(move || {
         loop {
             let batch: Vec<_> = requests.by_ref().take(BATCH).collect();
             let is_last = batch.len() < BATCH;
@@ -24,8 +22,6 @@ pub(crate) fn start(workload: &Workload, share: Share) -> io::Result<Feed> {
                 break;
             }
         }
-    })?;
-    let mut feed = received.into_iter().flatten().peekable();
-    feed.peek();
-    Ok(feed)
+    });
+    received.into_iter().flatten()
 }

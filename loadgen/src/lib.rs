@@ -8,10 +8,12 @@ mod engine;
 mod feed;
 mod pacer;
 mod role;
+pub mod server;
 
 use std::fs::File;
 use std::path::Path;
 
+pub use pacer::Pacer;
 pub use role::{Generator, run};
 use sojourn_workload::Source;
 

@@ -79,7 +79,8 @@ impl Generator {
             released: stop.child_token(),
         });
         let send = async {
-            let result = self.engine.run(desk.start.wait().await.at, &mut &*desk).await;
+            let result =
+                self.engine.run(desk.start.wait().await.at, CancellationToken::new(), &mut &*desk).await;
             let mut books = desk.books.lock();
             books.finished = result.is_ok();
             books.error = result.err().map(|error| format!("{error:#}"));

@@ -136,6 +136,17 @@ async fn a_hung_server_costs_timeouts_up_to_the_cap_and_drops_beyond_it() {
 }
 
 #[tokio::test]
+async fn clients_of_a_closed_loop_wait_for_their_replies_beside_an_open_tenant() {
+    let closed = json!({"name": "closed", "phases": [{"duration": "300ms", "clients": 3}]});
+    let open = json!({"name": "open", "arrivals": steady()["arrivals"], "phases": steady()["phases"]});
+    let experiment = json!({"warmup": 0, "timeout": "1s", "tenants": [closed, open]});
+    let against = |manner| total(config(experiment.clone(), &[&origin(manner).0]), clock::now());
+    let (hung, served) = tokio::join!(against(Manner::Hangs), against(Manner::Honest));
+    assert_eq!((hung.tenants[0].timed_out, hung.tenants[1].timed_out, hung.scheduled()), (3, 60, 63));
+    assert!(served.tenants[0].scheduled() >= 3 && served.tenants[1].scheduled() == 60);
+}
+
+#[tokio::test]
 async fn a_late_generator_charges_its_lateness_to_the_requests() {
     let tally =
         total(config(steady(), &[&origin(Manner::Honest).0]), clock::now() - Duration::from_secs(1)).await;
@@ -169,9 +180,9 @@ async fn generators_share_a_trace_and_their_logs_merge_in_order() {
     let rows: Vec<_> =
         str::from_utf8(&merged).unwrap().lines().skip(1).map(|row| (&row[..13], &row[38..])).collect();
     let wanted = [
-        ("0,0.000000000", "\"/a,b c\",,,200,GET,10"),
-        ("0,0.040000000", "/h,,,200,HEAD,70"),
-        ("0,0.060000000", "/é?,,,200,GET,0"),
+        ("0,0.000000000", "\"/a,b c\",,,200,GET,10,"),
+        ("0,0.040000000", "/h,,,200,HEAD,70,"),
+        ("0,0.060000000", "/é?,,,200,GET,0,"),
     ];
     assert_eq!(rows, wanted);
 }

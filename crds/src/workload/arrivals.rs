@@ -30,6 +30,9 @@ pub struct Arrivals {
     /// With Pareto gaps, their shape: the nearer to 1, the heavier the tail. 1.5 if left out.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub shape: Option<f64>,
+    /// In a closed loop, how long a client waits between a reply and its next request. 0 if left out.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub think_time: Option<Span>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -70,6 +73,21 @@ impl Arrivals {
 
     pub fn shape(&self) -> f64 {
         self.shape.unwrap_or(1.5)
+    }
+
+    /// Refuses the fields that belong to the other kind of loop.
+    pub(super) fn check_loop(&self, path: &str, closed: bool) -> Result<(), Invalid> {
+        if !closed {
+            let problem = "only clients think; remove it, or give the phases clients in place of rates";
+            return refuse_any(path, &[("thinkTime", self.think_time.is_some())], problem);
+        }
+        let problem = "in a closed loop the replies set the pace; remove it, or give the phases rates";
+        refuse_any(path, &[("process", self.process != ArrivalProcess::default())], problem)?;
+        Invalid::unless_within(
+            &format!("{path}.thinkTime"),
+            self.think_time.unwrap_or_default(),
+            Span::ZERO..=LONGEST_LOAD,
+        )
     }
 
     pub(super) fn validate(&self, path: &str) -> Result<(), Invalid> {

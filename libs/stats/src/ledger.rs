@@ -55,10 +55,20 @@ impl Ledger {
     }
 
     pub fn finish(&mut self, outcome: &Outcome) {
+        self.finish_for(None, outcome);
+    }
+
+    /// Counts the request for its tenant as well.
+    pub fn finish_for(&mut self, tenant: Option<usize>, outcome: &Outcome) {
         if let Some(index) = self.index_of(outcome.scheduled) {
             let open = &mut self.open[index];
             open.in_flight -= 1;
             open.tally.record(outcome, &self.bounds);
+            if let Some(tenant) = tenant {
+                let tenants = &mut open.tally.tenants;
+                tenants.resize_with(tenants.len().max(tenant + 1), Tally::default);
+                tenants[tenant].record(outcome, &self.bounds);
+            }
         }
     }
 

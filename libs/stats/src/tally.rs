@@ -58,6 +58,8 @@ cumulative! {
         pub stages: Stages,
         /// How late requests were sent. It is part of their latency.
         pub send_lag: Histogram,
+        /// The same for each tenant, if the experiment has tenants.
+        pub tenants: Vec<Tally>,
     }
 }
 

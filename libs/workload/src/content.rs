@@ -27,6 +27,17 @@ impl Content {
         (product as u64 ^ (product >> 64) as u64).to_le_bytes()
     }
 
+    /// Fills `out` with bytes of which a compressor can remove this share: each KiB ends in a run of zeros.
+    pub fn read_compressible(self, share: f64, out: &mut [u8]) {
+        const BLOCK: usize = 1024;
+        for (block, offset) in out.chunks_mut(BLOCK).zip((0..).step_by(BLOCK)) {
+            let kept = (block.len() as f64 * (1.0 - share.clamp(0.0, 1.0))).round() as usize;
+            let (random, zeros) = block.split_at_mut(kept);
+            self.read_at(offset, random);
+            zeros.fill(0);
+        }
+    }
+
     /// Fills `out` with the bytes from `offset` on.
     pub fn read_at(self, offset: u64, out: &mut [u8]) {
         let skipped = (offset % 8) as usize;
@@ -99,6 +110,17 @@ mod tests {
     #[test]
     fn a_shorter_object_is_no_prefix_of_a_longer_one() {
         assert_ne!(object(0, "key", 16), object(0, "key", 32)[..16]);
+    }
+
+    #[test]
+    fn a_compressor_removes_about_the_share_asked_for() {
+        for share in [0.0, 0.5, 0.9] {
+            let mut bytes = vec![1; 100_000];
+            Content::new(1, "key", 100_000).read_compressible(share, &mut bytes);
+            let mut packed = flate2::read::GzEncoder::new(&bytes[..], flate2::Compression::default());
+            let removed = 1.0 - std::io::copy(&mut packed, &mut std::io::sink()).unwrap() as f64 / 100_000.0;
+            assert!((removed - share).abs() < 0.02, "{removed} for {share}");
+        }
     }
 
     proptest! {

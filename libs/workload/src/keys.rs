@@ -36,7 +36,7 @@ impl KeySpace {
         matches!(self.0, Kind::Dataset(_))
     }
 
-    /// Every id is below this.
+    /// Every id is below this, but for those of inserted objects.
     pub fn count(&self) -> u32 {
         match &self.0 {
             Kind::Dataset(dataset) => dataset.objects as u32,
@@ -53,6 +53,14 @@ impl KeySpace {
                     format!("{}~{}", table.names[key.index() % table.len()], key.index() / table.len()).into()
                 }
             },
+        }
+    }
+
+    /// The key that `key` is a copy of in a scaled trace, or else `key` itself.
+    pub fn original(&self, key: KeyId) -> KeyId {
+        match &self.0 {
+            Kind::Dataset(_) => key,
+            Kind::Recorded { table, .. } => KeyId(key.0 % table.len() as u32),
         }
     }
 

@@ -4,23 +4,28 @@
 #![deny(clippy::disallowed_methods)]
 
 mod arrivals;
+mod clients;
 pub mod content;
 mod file;
 mod keys;
 pub mod log;
+mod model;
 mod popularity;
 mod random;
 mod request;
+mod schedule;
 mod series;
 mod source;
-mod synthetic;
 mod trace;
 mod workload;
+mod ycsb;
 
 pub use file::{FileError, MAX_LINE_BYTES};
 pub use keys::KeySpace;
 pub use request::{KeyId, Method, Request, Share};
-pub use series::MAX_SERIES_ROWS;
+pub use schedule::Schedule;
+pub use series::{MAX_SERIES_ROWS, Series};
 pub use source::Source;
 pub use trace::TraceSummary;
-pub use workload::Workload;
+pub use workload::{Receiver, Workload};
+pub use ycsb::Ycsb;

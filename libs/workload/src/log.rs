@@ -9,11 +9,21 @@ use sojourn_stats::Outcome;
 
 use crate::{Request, Workload};
 
-pub const HEADER: &str = "phase,scheduled,sent,done,key,node,tier,status,method,size";
+pub const HEADER: &str = "phase,scheduled,sent,done,key,node,tier,status,method,size,tenant";
 
 /// A row's place in the file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Ticket(Option<u64>);
+
+/// What a server that is not ours answered. Its row shows this in place of what the workload expects.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Answer {
+    pub status: u16,
+    /// Of the body that was read, or written.
+    pub bytes: u64,
+}
+
+type Ended = (Outcome, Option<Answer>);
 
 /// Holds a row back until those before it have ended: at most the request timeout's worth.
 #[derive(Debug)]
@@ -21,7 +31,7 @@ pub struct Writer<W: Write> {
     out: BufWriter<W>,
     workload: Workload,
     written: u64,
-    waiting: VecDeque<(Request, Option<Outcome>)>,
+    waiting: VecDeque<(Request, Option<Ended>)>,
 }
 
 impl<W: Write> Writer<W> {
@@ -41,9 +51,18 @@ impl<W: Write> Writer<W> {
     }
 
     pub fn finish(&mut self, ticket: Ticket, outcome: &Outcome) -> io::Result<()> {
+        self.finish_with(ticket, outcome, None)
+    }
+
+    pub fn finish_with(
+        &mut self,
+        ticket: Ticket,
+        outcome: &Outcome,
+        answer: Option<Answer>,
+    ) -> io::Result<()> {
         let place = ticket.0.and_then(|row| row.checked_sub(self.written));
         if let Some((_, ended)) = place.and_then(|place| self.waiting.get_mut(place as usize)) {
-            *ended = Some(*outcome);
+            *ended = Some((*outcome, answer));
         }
         while let Some(&(request, Some(outcome))) = self.waiting.front() {
             self.waiting.pop_front();
@@ -61,7 +80,7 @@ impl<W: Write> Writer<W> {
         self.out.into_inner().map_err(io::IntoInnerError::into_error)
     }
 
-    fn write(&mut self, request: &Request, outcome: &Outcome) -> io::Result<()> {
+    fn write(&mut self, request: &Request, (outcome, answer): &Ended) -> io::Result<()> {
         let (out, timetable, keys) = (&mut self.out, self.workload.timetable(), self.workload.keys());
         write!(out, "{}", timetable.phase_at(request.at).unwrap_or_default())?;
         for time in [outcome.scheduled, outcome.sent, outcome.done] {
@@ -76,7 +95,12 @@ impl<W: Write> Writer<W> {
             Some(served) => write!(out, ",{},{}", served.node, served.tier.name())?,
             None => out.write_all(b",,")?,
         }
-        writeln!(out, ",{},{},{}", outcome.ending, request.method.name(), keys.size(request.key))
+        let size = match answer {
+            Some(Answer { status, bytes }) => write!(out, ",{status}").map(|()| *bytes),
+            None => write!(out, ",{}", outcome.ending).map(|()| keys.size(request.key)),
+        }?;
+        let tenant = self.workload.tenant_of(request).map_or("", |(_, name)| name);
+        writeln!(out, ",{},{size},{tenant}", request.method.name())
     }
 }
 

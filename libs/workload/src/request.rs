@@ -19,10 +19,12 @@ pub enum Method {
     Head,
     Put,
     Delete,
+    /// A GET and then a PUT, timed as one.
+    ReadModifyWrite,
 }
 
 impl Method {
-    pub const ALL: [Self; 4] = [Self::Get, Self::Head, Self::Put, Self::Delete];
+    pub const ALL: [Self; 5] = [Self::Get, Self::Head, Self::Put, Self::Delete, Self::ReadModifyWrite];
 
     pub fn name(self) -> &'static str {
         match self {
@@ -30,6 +32,7 @@ impl Method {
             Self::Head => "HEAD",
             Self::Put => "PUT",
             Self::Delete => "DELETE",
+            Self::ReadModifyWrite => "GET+PUT",
         }
     }
 
@@ -44,6 +47,8 @@ pub struct Request {
     pub at: Duration,
     pub key: KeyId,
     pub method: Method,
+    /// Its tenant's place in the experiment; 0 without tenants.
+    pub tenant: u8,
 }
 
 /// One generator's part of a schedule: every `of`-th request, starting with number `index`.

@@ -12,10 +12,10 @@ use crate::{Source, TraceSummary};
 pub const MAX_SERIES_ROWS: usize = 1 << 22;
 
 #[derive(Debug)]
-pub(crate) struct Series {
+pub struct Series {
     /// Nanoseconds from the first, ascending, and the requests from then on.
-    pub points: Vec<(i64, f64)>,
-    pub step: i64,
+    points: Vec<(i64, f64)>,
+    step: i64,
     /// Whether the file or the spec says how long a step is. If not, it is taken to be a second.
     pub is_timed: bool,
     pub summary: TraceSummary,
@@ -78,7 +78,27 @@ impl Series {
         Ok(series)
     }
 
-    pub fn steps_in(&self, gap: i64) -> u64 {
+    /// Whether the file's columns are those of a series and not a trace's.
+    pub fn recognises(source: &Source) -> bool {
+        let Ok(table) = Table::open(source) else { return false };
+        let has = |role| table.column(role, None) != Ok(None);
+        let all_numbers = |column| table.sample().iter().all(|row| row.get(column).and_then(real).is_some());
+        !has(Role::Key) && (has(Role::Count) || table.width() == 1 || (table.width() == 2 && all_numbers(1)))
+    }
+
+    pub fn step(&self) -> Duration {
+        Duration::from_nanos(self.step as u64)
+    }
+
+    /// The value of every step in turn, with 0 for a missing one.
+    pub fn values(&self) -> impl Iterator<Item = f64> {
+        self.points.iter().enumerate().flat_map(|(index, &(start, value))| {
+            let steps = self.points.get(index + 1).map_or(1, |next| self.steps_in(next.0 - start));
+            [value].into_iter().chain(std::iter::repeat_n(0.0, steps as usize - 1))
+        })
+    }
+
+    fn steps_in(&self, gap: i64) -> u64 {
         (gap as f64 / self.step as f64).round().max(1.0) as u64
     }
 
@@ -92,7 +112,7 @@ impl Series {
     }
 
     /// The rate as it is to be sent. Nothing is sent in a missing step.
-    pub fn pieces(&self, spec: &RateSeries) -> Result<Vec<Piece>, FileError> {
+    pub(crate) fn pieces(&self, spec: &RateSeries) -> Result<Vec<Piece>, FileError> {
         if !self.is_timed {
             return Err(FileError::new(
                 "step",

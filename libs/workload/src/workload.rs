@@ -3,29 +3,42 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use sojourn_crds::{Dataset, ExperimentSpec, Invalid, StorageClusterSpec, Trace};
+use sojourn_crds::{Dataset, ExperimentSpec, Invalid, RateSeries, StorageClusterSpec, Trace};
 use sojourn_stats::{PhasePlan, Timetable};
 
-use crate::series::Series;
-use crate::synthetic::{Rates, Synthetic};
+use crate::arrivals::Piece;
+use crate::clients::Clients;
+use crate::model::Model;
+use crate::schedule::{Requests, merge};
 use crate::trace::{Recording, Replay};
-use crate::{FileError, KeySpace, Request, Share, Source, TraceSummary};
+use crate::{FileError, KeySpace, Request, Schedule, Series, Share, Source, TraceSummary};
 
 /// The same spec and file give the same requests, in every process. Cheap to clone.
 #[derive(Clone, Debug)]
-pub struct Workload(Arc<(Timetable, Parts)>);
+pub struct Workload(Arc<Parts>);
+
+/// What the receiver of a load is like.
+#[derive(Clone, Copy, Debug)]
+pub struct Receiver<'a> {
+    pub dataset: &'a Dataset,
+    /// The longest slice of the timetable.
+    pub tick: Duration,
+    /// Whether a trace's writes and deletes are sent.
+    pub replays_writes: bool,
+}
 
 #[derive(Debug)]
 struct Parts {
     load: Load,
-    phases: Vec<PhasePlan>,
+    timetable: Timetable,
     keys: KeySpace,
+    tenants: Vec<String>,
     summary: Option<TraceSummary>,
 }
 
 #[derive(Debug)]
 enum Load {
-    Synthetic(Arc<Synthetic>),
+    Models(Vec<Arc<Model>>),
     Trace(Replay),
 }
 
@@ -37,40 +50,67 @@ impl Workload {
         cluster: &StorageClusterSpec,
         file: Option<Source>,
     ) -> Result<Self, Invalid> {
-        let dataset = &cluster.dataset;
-        experiment.validate_load(dataset)?;
-        let parts = match experiment.input_file() {
-            None => Parts::drawn(Rates::of_phases(&experiment.phases), experiment, dataset),
-            Some(input) => {
-                Parts::from_file(file, experiment, dataset).map_err(|error| error.in_file(input))?
-            }
-        };
-        Ok(Self(Arc::new((
-            Timetable::new(experiment.warmup(), parts.phases.clone(), cluster.sla.tick()),
-            parts,
-        ))))
+        experiment.validate_load(&cluster.dataset)?;
+        let receiver =
+            Receiver { dataset: &cluster.dataset, tick: cluster.sla.tick(), replays_writes: false };
+        Self::for_receiver(experiment, receiver, file)
     }
 
-    /// A trace or a rate series is one phase.
+    /// As [`Self::new`], for any server; so the load may write.
+    pub fn for_receiver(
+        experiment: &ExperimentSpec,
+        receiver: Receiver<'_>,
+        file: Option<Source>,
+    ) -> Result<Self, Invalid> {
+        experiment.validate_any_load(receiver.dataset)?;
+        let file = file.ok_or_else(|| FileError::new("path", "the file was not supplied"));
+        let parts = match (&experiment.trace, &experiment.rate_series) {
+            (Some(trace), _) => {
+                let parts = file.and_then(|file| Parts::replayed(file, trace, experiment, receiver));
+                parts.map_err(|error| error.in_file(trace.file()))?
+            }
+            (None, Some(series)) => Parts::following(file, series, experiment, receiver)?,
+            (None, None) => Parts::drawn(None, experiment, receiver)?,
+        };
+        Ok(Self(Arc::new(parts)))
+    }
+
+    /// A trace or a rate series is one phase. With tenants, a phase ends wherever one of theirs does.
+    /// A closed loop adds nothing to a phase's rate.
     pub fn timetable(&self) -> &Timetable {
-        &self.0.0
+        &self.0.timetable
     }
 
     pub fn keys(&self) -> &KeySpace {
-        &self.0.1.keys
+        &self.0.keys
+    }
+
+    /// The place and the name of a request's tenant, if the experiment has tenants.
+    pub fn tenant_of(&self, request: &Request) -> Option<(usize, &str)> {
+        let index = usize::from(request.tenant);
+        Some((index, self.0.tenants.get(index)?))
     }
 
     /// What was read from the trace or the rate series.
     pub fn trace_summary(&self) -> Option<&TraceSummary> {
-        self.0.1.summary.as_ref()
+        self.0.summary.as_ref()
     }
 
-    /// One generator's requests, ascending. The shares together are the schedule of a single generator.
+    /// All that one generator sends.
     ///
     /// A long trace is read as it plays. Ask [`Self::failure`] when the requests have ended.
+    pub fn schedule(&self, share: Share) -> Schedule {
+        let models = if let Load::Models(models) = &self.0.load { &models[..] } else { &[] };
+        let closed =
+            models.iter().zip(0..).filter_map(|(model, tenant)| Some((tenant, Clients::new(model, share)?)));
+        Schedule::new(Box::new(self.requests(share)), closed.collect())
+    }
+
+    /// The part of [`Self::schedule`] that does not depend on replies, ascending: all of it but a closed loop.
+    /// The shares together are the requests of a single generator.
     pub fn requests(&self, share: Share) -> impl Iterator<Item = Request> + Send + use<> {
-        let all: Box<dyn Iterator<Item = Request> + Send> = match &self.0.1.load {
-            Load::Synthetic(load) => Box::new(load.clone().requests()),
+        let all: Requests = match &self.0.load {
+            Load::Models(models) => merge(models.iter().cloned().map(Model::requests).collect()),
             Load::Trace(replay) => Box::new(replay.requests(self.timetable().warmup())),
         };
         all.skip(share.index as usize).step_by(share.of.max(1) as usize)
@@ -78,59 +118,67 @@ impl Workload {
 
     /// Set if requests ended early because their file could no longer be read. The run is then void.
     pub fn failure(&self) -> Option<Invalid> {
-        let Load::Trace(replay) = &self.0.1.load else { return None };
+        let Load::Trace(replay) = &self.0.load else { return None };
         replay.recording.failure.get().map(|error| error.in_file(replay.recording.trace.file()))
     }
 }
 
 impl Parts {
-    fn drawn(rates: Rates, experiment: &ExperimentSpec, dataset: &Dataset) -> Self {
-        let (warmup, spans) = (experiment.warmup(), rates.phases());
-        let ExperimentSpec { arrivals, keys, seed, .. } = experiment;
-        let load = Synthetic::new(rates, arrivals, keys, dataset.objects as u32, warmup, *seed);
-        let plan = |(start, end): (Duration, Duration)| PhasePlan {
-            duration: end - start,
-            rate: load.curve.mean_rate(warmup + start, warmup + end),
-        };
-        let phases = spans.into_iter().map(plan).collect();
-        Self {
-            load: Load::Synthetic(Arc::new(load)),
-            phases,
-            keys: KeySpace::of_dataset(dataset),
-            summary: None,
-        }
-    }
-
-    fn from_file(
-        file: Option<Source>,
+    fn drawn(
+        series: Option<&[Piece]>,
         experiment: &ExperimentSpec,
-        dataset: &Dataset,
-    ) -> Result<Self, FileError> {
-        let source = file.ok_or_else(|| FileError::new("path", "the file was not supplied"))?;
-        match (&experiment.trace, &experiment.rate_series) {
-            (Some(trace), _) => Self::replayed(source, trace, dataset, experiment.seed),
-            (None, Some(spec)) => {
-                let series = Series::read(&source, spec, false)?;
-                let parts =
-                    Self::drawn(Rates { pieces: series.pieces(spec)?, is_series: true }, experiment, dataset);
-                let expected: f64 =
-                    parts.phases.iter().map(|phase| phase.rate * phase.duration.as_secs_f64()).sum();
-                Ok(Self {
-                    summary: Some(TraceSummary { replayed: expected.round() as u64, ..series.summary }),
-                    ..parts
-                })
-            }
-            (None, None) => Err(FileError::new("path", "the experiment reads no file")),
-        }
+        receiver: Receiver<'_>,
+    ) -> Result<Self, Invalid> {
+        let (models, warmup) = (Model::all(experiment, receiver.dataset, series)?, experiment.warmup());
+        let mut edges: Vec<_> =
+            models.iter().flat_map(|model| model.phase_ends.clone()).chain([warmup]).collect();
+        edges.sort();
+        edges.dedup();
+        let plan = |edges: &[Duration]| PhasePlan {
+            duration: edges[1] - edges[0],
+            rate: models.iter().map(|model| model.curve.mean_rate(edges[0], edges[1])).sum(),
+        };
+        Ok(Self {
+            timetable: Timetable::new(warmup, edges.windows(2).map(plan).collect(), receiver.tick),
+            load: Load::Models(models),
+            keys: KeySpace::of_dataset(receiver.dataset),
+            tenants: experiment.tenants.iter().map(|tenant| tenant.name.clone()).collect(),
+            summary: None,
+        })
     }
 
-    fn replayed(source: Source, trace: &Trace, dataset: &Dataset, seed: u64) -> Result<Self, FileError> {
-        let replay = Replay::new(Recording::scan(source, trace, dataset, false)?, trace, seed)?;
+    fn following(
+        file: Result<Source, FileError>,
+        spec: &RateSeries,
+        experiment: &ExperimentSpec,
+        receiver: Receiver<'_>,
+    ) -> Result<Self, Invalid> {
+        let in_file = |error: FileError| error.in_file(spec.file());
+        let series = file.and_then(|file| Series::read(&file, spec, false)).map_err(in_file)?;
+        let parts = Self::drawn(Some(&series.pieces(spec).map_err(in_file)?), experiment, receiver)?;
+        let expected: f64 =
+            parts.timetable.phases().iter().map(|phase| phase.rate * phase.duration.as_secs_f64()).sum();
+        Ok(Self {
+            summary: Some(TraceSummary { replayed: expected.round() as u64, ..series.summary }),
+            ..parts
+        })
+    }
+
+    fn replayed(
+        file: Source,
+        trace: &Trace,
+        experiment: &ExperimentSpec,
+        receiver: Receiver<'_>,
+    ) -> Result<Self, FileError> {
+        let recording = Recording::scan(file, trace, receiver.dataset, receiver.replays_writes)?;
+        let replay = Replay::new(recording, trace, experiment.seed)?;
         let Replay { recording, duration, requests, .. } = &replay;
+        let phase = PhasePlan { duration: *duration, rate: *requests as f64 / duration.as_secs_f64() };
         let bytes = recording.summary.bytes * u64::from(replay.copies());
         Ok(Self {
-            phases: vec![PhasePlan { duration: *duration, rate: *requests as f64 / duration.as_secs_f64() }],
+            timetable: Timetable::new(experiment.warmup(), vec![phase], receiver.tick),
             keys: KeySpace::recorded(recording.keys.clone(), replay.copies()),
+            tenants: Vec::new(),
             summary: Some(TraceSummary { replayed: *requests, bytes, ..recording.summary.clone() }),
             load: Load::Trace(replay),
         })

@@ -77,13 +77,15 @@ impl Curve {
         Pieces { curve: self.clone(), index: 0, reached: Duration::ZERO }
     }
 
-    /// The mean rate from `start` to `end`, neither of which lies inside a piece.
     pub fn mean_rate(&self, start: Duration, end: Duration) -> f64 {
-        let index = self.pieces.partition_point(|piece| piece.start < start);
-        let pieces = Pieces { index, ..self.pieces() }.take_while(|piece| piece.end <= end);
+        let index = self.pieces.partition_point(|piece| piece.end <= start);
+        let pieces = Pieces { index, reached: start, ..self.pieces() }.take_while(|piece| piece.start < end);
         // Weighted by shares of the time, so that a steady phase gives back exactly its rate.
-        let weight = |piece: &Piece| (piece.end - piece.start).div_duration_f64(end - start);
-        pieces.map(|piece| weight(&piece) * (piece.from + piece.to) / 2.0).sum::<f64>() + 0.0
+        let part = |piece: Piece| {
+            let (from, to) = (piece.start.max(start), piece.end.min(end));
+            (to - from).div_duration_f64(end - start) * (piece.rate_at(from) + piece.rate_at(to)) / 2.0
+        };
+        pieces.map(part).sum::<f64>() + 0.0
     }
 }
 

@@ -3,12 +3,13 @@
 use crate::Method;
 
 /// HTTP's methods, key-value commands, and the letters and SCSI codes of block traces.
-const NAMES: [(Method, &str); 4] = [
+const NAMES: [(Method, &str); 5] = [
     (Method::Get, "get read r gets ra rs rm 28 08 88 a8"),
     (
         Method::Put,
         "put write w post patch set add replace update insert append prepend cas incr decr ws wm 2a 0a 8a aa",
     ),
+    (Method::ReadModifyWrite, "get+put"),
     (Method::Head, "head stat"),
     (Method::Delete, "delete del remove trim discard d"),
 ];

@@ -10,7 +10,7 @@ use super::reader::{Entry, Reader};
 use super::sorter::{Row, Sorted, Sorter};
 use crate::file::{FileError, NANOS, quoted};
 use crate::keys::KeyTable;
-use crate::{KeyId, Source};
+use crate::{KeyId, Method, Source};
 
 /// A trace of up to this many rows is kept in memory, at 16 bytes each. A longer one is read again as it plays.
 const MOST_ROWS_KEPT: usize = 1 << 18;
@@ -65,6 +65,7 @@ impl Scan {
         summary.out_of_order += u64::from(time < last);
         summary.renamed += u64::from(matches!(entry.key, Cow::Owned(_)));
         summary.missing_sizes += u64::from(has_sizes && entry.size.is_none());
+        summary.deletes += u64::from(entry.method == Some(Method::Delete));
         summary.zero_sizes += u64::from(entry.size == Some(0));
         *match entry.method {
             Some(method) if method.is_read() => &mut summary.reads,
@@ -146,6 +147,7 @@ impl Recording {
         };
         let summary = TraceSummary {
             layout: reader.layout(),
+            has_sizes,
             keys: scan.keys.len() as u64,
             seconds: (extent.1 - extent.0) as f64 / NANOS as f64,
             spread_seconds: (spread / NANOS) as f64,

@@ -131,6 +131,7 @@ impl Pass {
                 at,
                 key: KeyId(row.key.0 + copy * keys),
                 method: row.method,
+                tenant: 0,
             }));
         }
         // Exact times are kept, and only the added copies are spread: over the gap to the next row.

@@ -16,6 +16,8 @@ pub struct TraceSummary {
     pub reads: u64,
     /// Rows that write or delete.
     pub writes: u64,
+    /// Those of them that delete.
+    pub deletes: u64,
     /// Rows with another operation, such as OPTIONS, or with no request in them. They are never sent.
     pub others: u64,
     /// The requests of the measured replay, after `scale`.
@@ -34,6 +36,8 @@ pub struct TraceSummary {
     pub ignored_lines: u64,
     /// Rows that stand after a later one. They are replayed in the order of their times.
     pub out_of_order: u64,
+    /// Whether the file gives sizes. If not, every object has the dataset's.
+    pub has_sizes: bool,
     /// Rows with `-` or nothing for the size.
     pub missing_sizes: u64,
     /// Rows of size 0.

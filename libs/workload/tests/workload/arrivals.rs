@@ -101,7 +101,10 @@ fn a_wrong_load_is_refused_with_its_field_and_the_cure() {
             json!({"phases": phases, "keys": {"distribution": "uniform", "exponent": 1}}),
             ["spec.keys.exponent", "remove it"],
         ),
-        (json!({"trace": {"path": "t"}, "keys": {"distribution": "uniform"}}), ["spec.keys", "its own keys"]),
+        (
+            json!({"trace": {"path": "t"}, "keys": {"distribution": "uniform"}}),
+            ["spec.keys", "its own times"],
+        ),
         (json!({"trace": {"path": "t", "columns": {"time": 0}}}), ["spec.trace.columns.time", "from 1"]),
     ] {
         assert_refused(try_workload(experiment, None), &phrases);

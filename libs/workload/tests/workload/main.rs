@@ -4,6 +4,8 @@
 mod arrivals;
 mod formats;
 mod keys;
+mod loops;
+mod mixes;
 mod series;
 mod traces;
 
