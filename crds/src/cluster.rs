@@ -6,7 +6,7 @@ use std::time::Duration;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{ByteSize, Device, Invalid, Span};
+use crate::{ByteSize, ClusterPods, Device, Invalid, Span};
 
 pub const MAX_NODES: u32 = 10_000;
 pub const MAX_REPLICATION: u32 = 8;
@@ -35,6 +35,9 @@ pub struct StorageClusterSpec {
     /// Lets the cluster choose its own size. Without it the size is `nodes`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub autoscaling: Option<Autoscaling>,
+    /// How the cluster runs on Kubernetes. The other backends ignore this.
+    #[serde(skip_serializing_if = "crate::pods::is_default")]
+    pub kubernetes: ClusterPods,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -158,6 +161,7 @@ impl Default for StorageClusterSpec {
             dataset: Dataset::default(),
             sla: Sla::default(),
             autoscaling: None,
+            kubernetes: ClusterPods::default(),
         }
     }
 }

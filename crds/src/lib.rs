@@ -7,8 +7,11 @@ mod cluster;
 mod device;
 mod experiment;
 mod invalid;
+#[cfg(feature = "kubernetes")]
+pub mod kubernetes;
 mod manifest;
 mod parse;
+mod pods;
 mod quantity;
 mod workload;
 
@@ -18,5 +21,6 @@ pub use experiment::*;
 pub use invalid::Invalid;
 pub use manifest::{API_VERSION, Manifest, Named};
 pub use parse::{MAX_FILE_BYTES, from_value, yaml_documents};
+pub use pods::*;
 pub use quantity::{ByteSize, Span};
 pub use workload::*;

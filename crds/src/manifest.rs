@@ -8,7 +8,7 @@ use crate::{ExperimentSpec, Invalid, StorageClusterSpec};
 
 pub const API_VERSION: &str = "sojourn.dev/v1alpha1";
 /// Kubernetes allows 63 characters in a label, and the children's names and revisions add to this one.
-const MAX_NAME_CHARS: usize = 40;
+pub(crate) const MAX_NAME_CHARS: usize = 40;
 
 /// A spec and its `metadata.name`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
