@@ -11,11 +11,7 @@ impl RunResult {
         let inputs = serde_json::json!({"version": self.version, "machine": self.machine, "io": self.io, "spec": self.spec});
         let body = html! {
             p.note { (words::setting(self)) }
-            @for finding in words::findings(self) {
-                p.finding.good[finding.good == Some(true)].bad[finding.good == Some(false)] {
-                    strong { (finding.topic) } " " (finding.text)
-                }
-            }
+            @for finding in words::findings(self) { (finding) }
 
             h2 { "Predicted against observed" }
             div.charts { @for chart in figures::distributions(record) { (chart) } }
@@ -26,6 +22,7 @@ impl RunResult {
                 "A forecast is made beforehand."
             }
             (tables::models(record))
+            @if !record.tenants.is_empty() { h2 { "Tenants" } (tables::tenants(&record.tenants)) }
 
             h2 { "Over time" }
             div.charts { @for chart in figures::over_time(record, &self.spec.cluster.spec.sla) { (chart) } }

@@ -1,6 +1,6 @@
 //! A run's result as JSON, as text for a terminal, and as one HTML page that works offline.
 //!
-//! [`chart`], [`page`], [`table`] and [`units`] also serve the commands that report on other things.
+//! [`chart`], [`page`], [`table`], [`units`] and [`words`] also serve the commands that report on other things.
 
 pub mod chart;
 mod figures;
@@ -9,10 +9,10 @@ mod machine;
 pub mod page;
 mod result;
 pub mod table;
-mod tables;
+pub mod tables;
 mod text;
 pub mod units;
-mod words;
+pub mod words;
 
 pub use machine::Machine;
 pub use result::{Backend, ReadError, RunResult, Setup, Specs};

@@ -1,6 +1,6 @@
 //! The tables of a run.
 
-use sojourn_control::record::{Record, Stage, Tiers};
+use sojourn_control::record::{Record, Stage, TenantOutcome, Tiers};
 
 use crate::table::Table;
 use crate::units::{count, number, or_missing, percent, points, time};
@@ -36,6 +36,28 @@ pub(crate) fn phases(record: &Record) -> Table {
                 or_missing(cell.forecast, percent),
             ]));
         }
+    }
+    table
+}
+
+pub fn tenants(tenants: &[TenantOutcome]) -> Table {
+    let bounds = tenants
+        .iter()
+        .take(1)
+        .flat_map(|tenant| &tenant.within)
+        .map(|cell| format!("within {}", time(cell.seconds)));
+    let mut table = Table::new(
+        ["tenant", "requests", "failed", "p50", "p99"].map(String::from).into_iter().chain(bounds),
+    );
+    for TenantOutcome { name, requests, latency, within } in tenants {
+        let lead = [
+            name.clone(),
+            count(requests.scheduled),
+            count(requests.scheduled - requests.ok),
+            or_missing(latency.p50, time),
+            or_missing(latency.p99, time),
+        ];
+        table.push(lead.into_iter().chain(within.iter().map(|cell| or_missing(cell.observed, percent))));
     }
     table
 }

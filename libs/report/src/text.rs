@@ -5,11 +5,14 @@ use crate::{RunResult, tables, words};
 impl RunResult {
     pub fn to_text(&self) -> String {
         let mut parts = vec![format!("{}: {}", self.spec.experiment.name, words::setting(self))];
-        let tables =
-            [tables::scaling(&self.record), tables::phases(&self.record), tables::models(&self.record)];
+        let tables = [
+            tables::scaling(&self.record),
+            tables::phases(&self.record),
+            tables::models(&self.record),
+            tables::tenants(&self.record.tenants),
+        ];
         parts.extend(tables.iter().filter(|table| !table.is_empty()).map(ToString::to_string));
-        let findings =
-            words::findings(self).into_iter().map(|finding| format!("{:<12}{}", finding.topic, finding.text));
+        let findings = words::findings(self).into_iter().map(|finding| finding.to_string());
         parts.push(findings.collect::<Vec<_>>().join("\n"));
         parts.join("\n\n") + "\n"
     }

@@ -1,20 +1,47 @@
 //! What a run found, in sentences.
 
+use std::fmt;
+
+use maud::{Markup, Render, html};
 use sojourn_control::record::{Gap, Quantiles, Record, Requests, Stage, Verdict};
 
 use crate::units::{count, number, or_missing, percent, points, time};
 use crate::{Backend, RunResult};
 
-pub(crate) struct Finding {
+pub struct Finding {
     pub topic: &'static str,
     pub text: String,
     /// `None` for a plain fact.
     pub good: Option<bool>,
 }
 
+impl Finding {
+    pub fn fact(topic: &'static str, text: impl ToString) -> Self {
+        Self { topic, text: text.to_string(), good: None }
+    }
+
+    pub fn warning(text: impl ToString) -> Self {
+        Self { good: Some(false), ..Self::fact("Warning", text) }
+    }
+}
+
+impl fmt::Display for Finding {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:<12}{}", self.topic, self.text)
+    }
+}
+
+impl Render for Finding {
+    fn render(&self) -> Markup {
+        html! {
+            p.finding.good[self.good == Some(true)].bad[self.good == Some(false)] { strong { (self.topic) } " " (self.text) }
+        }
+    }
+}
+
 pub(crate) fn findings(result: &RunResult) -> Vec<Finding> {
     let record = &result.record;
-    let fact = |topic, text| Finding { topic, text, good: None };
+    let fact = Finding::fact;
     let mut findings = vec![
         sla(result),
         prediction(record),
@@ -23,11 +50,8 @@ pub(crate) fn findings(result: &RunResult) -> Vec<Finding> {
     ];
     findings.push(fact("Cluster", cluster(record)));
     findings.extend(result.trace.iter().map(|trace| fact("Input", trace.to_string())));
-    findings.extend(record.warnings.iter().map(|text| Finding {
-        topic: "Warning",
-        text: text.clone(),
-        good: Some(false),
-    }));
+    findings.extend(result.trace.iter().map(|trace| fact("Read as", trace.layout.clone())));
+    findings.extend(record.warnings.iter().map(Finding::warning));
     findings
 }
 
@@ -89,7 +113,7 @@ fn prediction(record: &Record) -> Finding {
     Finding { topic: "Prediction", text, good: Some(accuracy.verdict == Verdict::Close) }
 }
 
-fn requests(requests: &Requests) -> Finding {
+pub fn requests(requests: &Requests) -> Finding {
     let [scheduled, ok, failed, corrupt] =
         [requests.scheduled, requests.ok, requests.failed, requests.corrupt].map(count);
     let causes =
@@ -104,7 +128,7 @@ fn requests(requests: &Requests) -> Finding {
     }
 }
 
-fn latency(latency: &Quantiles) -> String {
+pub fn latency(latency: &Quantiles) -> String {
     let parts = [
         ("p50", latency.p50),
         ("p95", latency.p95),

@@ -7,7 +7,7 @@ use std::time::Duration;
 use sojourn_crds::{ExperimentSpec, StorageClusterSpec};
 use sojourn_stats::{Ending, Ledger, NodeId, Outcome, Served, Tally};
 use sojourn_workload::log::{Ticket, Writer};
-use sojourn_workload::{KeyId, Request, Share, Workload};
+use sojourn_workload::{KeyId, Request, Schedule, Share, Workload};
 
 /// A request's place in the schedule.
 pub(crate) type Serial = u64;
@@ -22,12 +22,14 @@ pub(crate) struct Flight {
     pub waiting_since: Duration,
     pub backlog: Duration,
     pub tried: Vec<NodeId>,
+    request: Request,
     ticket: Option<Ticket>,
 }
 
 pub(crate) struct Clients<'a> {
-    schedule: Box<dyn Iterator<Item = Request> + 'a>,
-    upcoming: Option<Request>,
+    workload: Workload,
+    schedule: Schedule,
+    upcoming: Option<Duration>,
     /// When the warm-up begins.
     start: Duration,
     /// From the oldest request that has not ended; `None` for later ones that have.
@@ -48,9 +50,10 @@ impl<'a> Clients<'a> {
         start: Duration,
         log: Option<&'a mut dyn Write>,
     ) -> io::Result<Self> {
-        let mut schedule = Box::new(workload.requests(Share::WHOLE));
+        let mut schedule = workload.schedule(Share::WHOLE);
         Ok(Self {
-            upcoming: schedule.next(),
+            workload: workload.clone(),
+            upcoming: schedule.next_due(),
             schedule,
             start,
             flights: VecDeque::new(),
@@ -64,17 +67,20 @@ impl<'a> Clients<'a> {
     }
 
     pub fn next_due(&self) -> Option<Duration> {
-        self.upcoming.as_ref().map(|request| self.start + request.at)
+        self.upcoming.map(|due| self.start + due)
     }
 
     /// Sends the next request, unless too many are in flight.
     pub fn send(&mut self, hash: impl FnOnce(KeyId) -> u64) -> Option<Serial> {
-        let request = std::mem::replace(&mut self.upcoming, self.schedule.next())?;
+        let request = self.schedule.take_due(self.upcoming?);
+        self.upcoming = self.schedule.next_due();
+        let request = request?;
         self.ledger.begin(request.at);
         let (serial, scheduled) = (self.oldest + self.flights.len() as u64, self.start + request.at);
         self.flights.push_back(Some(Flight {
             scheduled,
             key: request.key,
+            request,
             key_hash: hash(request.key),
             sent: None,
             waiting_since: scheduled,
@@ -108,7 +114,10 @@ impl<'a> Clients<'a> {
         }
         let scheduled = flight.scheduled - self.start;
         let outcome = Outcome { scheduled, sent: scheduled, done: done - self.start, ending, served };
-        self.ledger.finish(&outcome);
+        self.ledger.finish_for(self.workload.tenant_of(&flight.request).map(|(index, _)| index), &outcome);
+        if self.schedule.ended(&flight.request, &outcome) {
+            self.upcoming = self.schedule.next_due();
+        }
         if let Some((log, ticket)) = self.log.as_mut().zip(flight.ticket)
             && let Err(error) = log.finish(ticket, &outcome)
         {

@@ -1,11 +1,13 @@
 //! The record of an experiment: what was observed, set beside what each model predicted.
 
 mod accuracy;
+mod load;
 mod recorder;
 mod series;
 mod totals;
 mod types;
 
+pub use load::generator_warnings;
 pub(crate) use recorder::TickFacts;
 pub use recorder::{Progress, Recorder};
 pub use types::*;

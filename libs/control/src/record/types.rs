@@ -34,6 +34,9 @@ result_types! {
         /// The accuracy of the forecasts, which were made before each tick.
         pub forecast: Option<Errors>,
         pub phases: Vec<PhaseOutcome>,
+        /// Empty unless the experiment has tenants.
+        #[serde(default)]
+        pub tenants: Vec<TenantOutcome>,
         pub scaling: Vec<Decision>,
         pub tiers: Tiers,
         pub stages: Option<StageSeconds>,
@@ -136,7 +139,7 @@ result_types! {
     pub struct PhaseOutcome {
         pub start: f64,
         pub seconds: f64,
-        /// The mean rate asked for.
+        /// The mean rate asked for; with a closed loop, the rate reached.
         pub rate: f64,
         /// At the phase's end.
         pub nodes: u32,
@@ -155,6 +158,20 @@ result_types! {
         pub predicted: Option<f64>,
         pub forecast: Option<f64>,
         pub models: BTreeMap<ModelName, f64>,
+    }
+
+    /// One tenant's requests over the whole run. Retries are not counted by tenant.
+    pub struct TenantOutcome {
+        pub name: String,
+        pub requests: Requests,
+        pub latency: Quantiles,
+        pub within: Vec<Observed>,
+    }
+
+    /// The share of requests within one latency.
+    pub struct Observed {
+        pub seconds: f64,
+        pub observed: Option<f64>,
     }
 
     /// Reads by where the node found the object.

@@ -5,9 +5,6 @@ use sojourn_stats::{Cumulative, Histogram, Tally};
 use super::{PhaseSum, Totals, curve_seconds};
 use crate::record::*;
 
-/// A generator has lagged if one request in a hundred left later than this share of the lowest threshold.
-const TOLERATED_LAG: f64 = 0.5;
-
 impl Quantiles {
     pub fn of(histogram: &Histogram) -> Self {
         let [p50, p90, p95, p99, p999, max] =
@@ -72,6 +69,7 @@ impl Totals {
             nodes: self.node_outcomes(),
             distribution: self.distribution(&tally),
             warnings: self.warnings(&tally, complete),
+            tenants: TenantOutcome::all(&self.tenants, &tally, &self.bounds),
             phases,
             windows,
             scaling: self.scaling,
@@ -86,7 +84,11 @@ impl Totals {
             PhaseOutcome {
                 start: (end - phase.span).as_secs_f64(),
                 seconds: phase.span.as_secs_f64(),
-                rate: plan.rate,
+                rate: if self.has_closed_loop {
+                    phase.tally.scheduled() as f64 / phase.span.as_secs_f64()
+                } else {
+                    plan.rate
+                },
                 nodes: phase.nodes,
                 requests: Requests::of(&phase.tally, phase.retries),
                 latency: Quantiles::of(&phase.tally.stages.latency),
@@ -162,8 +164,6 @@ impl Totals {
     }
 
     fn warnings(&self, tally: &Tally, complete: bool) -> Vec<String> {
-        let tolerated = self.bounds().next().unwrap_or(0.0) * TOLERATED_LAG;
-        let lag = tally.send_lag.quantile(0.99).unwrap_or(0.0);
         let warnings = [
             (
                 !complete,
@@ -174,19 +174,10 @@ impl Totals {
                 "No request was measured, so the SLA was not put to the test.".to_owned(),
             ),
             (
-                lag > tolerated,
-                format!(
-                    "The load generator lagged: 1% of requests left over {:.1} ms late, and that is part of their \
-                     latency. Add generators, lower the rate, or use a quieter machine.",
-                    lag * 1e3
-                ),
-            ),
-            (
-                tally.dropped > 0,
-                format!(
-                    "{} requests were never sent, because maxInFlight was reached. They count as failed.",
-                    tally.dropped
-                ),
+                self.has_closed_loop,
+                "The load has a closed loop, whose clients send less when replies are slow. The models assume \
+                 arrivals that do not, so they tend to overstate the queues."
+                    .to_owned(),
             ),
             (
                 !self.unobserved.is_zero(),
@@ -204,6 +195,7 @@ impl Totals {
                 ),
             ),
         ];
-        warnings.into_iter().filter_map(|(applies, warning)| applies.then_some(warning)).collect()
+        let applying = warnings.into_iter().filter_map(|(applies, warning)| applies.then_some(warning));
+        applying.chain(generator_warnings(tally, &self.bounds)).collect()
     }
 }
