@@ -6,8 +6,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Arrivals, ByteSize, Device, Invalid, Keys, Phase, RateSeries, ServiceDistribution, Span,
-    StorageClusterSpec, Trace,
+    Arrivals, ByteSize, Device, ExperimentPods, Invalid, Keys, Mix, Phase, RateSeries, ServiceDistribution,
+    Span, StorageClusterSpec, Tenant, Trace,
 };
 
 const MAX_THRESHOLDS: usize = 32;
@@ -16,7 +16,7 @@ const MAX_THRESHOLDS: usize = 32;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, rename_all = "camelCase")]
 pub struct ExperimentSpec {
-    /// The StorageCluster's name. Off Kubernetes it may be left out when the files hold only one.
+    /// The StorageCluster's name. It may be left out when the files, or the namespace, hold only one.
     #[serde(skip_serializing_if = "String::is_empty")]
     pub cluster: String,
     /// The same seed gives the same requests at the same times.
@@ -36,9 +36,15 @@ pub struct ExperimentSpec {
     pub keys: Keys,
     /// When requests arrive.
     pub arrivals: Arrivals,
+    /// What requests do. All are reads if left out; only `sojourn load` sends anything else.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub mix: Option<Mix>,
     /// Stretches of load, one after the other.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub phases: Vec<Phase>,
+    /// Several loads at once, in place of phases.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub tenants: Vec<Tenant>,
     /// Recorded requests to replay, in place of phases.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub trace: Option<Trace>,
@@ -47,6 +53,9 @@ pub struct ExperimentSpec {
     pub rate_series: Option<RateSeries>,
     /// What the simulator assumes where the other backends have the real thing.
     pub simulation: Simulation,
+    /// How the experiment runs on Kubernetes. The other backends ignore this.
+    #[serde(skip_serializing_if = "crate::pods::is_default")]
+    pub kubernetes: ExperimentPods,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -74,10 +83,13 @@ impl Default for ExperimentSpec {
             max_in_flight: 4096,
             keys: Keys::default(),
             arrivals: Arrivals::default(),
+            mix: None,
             phases: Vec::new(),
+            tenants: Vec::new(),
             trace: None,
             rate_series: None,
             simulation: Simulation::default(),
+            kubernetes: ExperimentPods::default(),
         }
     }
 }
