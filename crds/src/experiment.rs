@@ -127,6 +127,14 @@ impl ExperimentSpec {
 
     /// Checks the experiment by itself, and against the cluster that it runs on.
     pub fn validate(&self, cluster: &StorageClusterSpec) -> Result<(), Invalid> {
+        self.validate_sending()?;
+        self.check_timeout_covers(cluster.sla.latency)?;
+        self.simulation.validate()?;
+        self.validate_load(&cluster.dataset)
+    }
+
+    /// Checks how requests are sent and counted, whatever they are sent to.
+    pub fn validate_sending(&self) -> Result<(), Invalid> {
         Invalid::unless_within("spec.generators", self.generators, 1..=256)?;
         Invalid::unless_within("spec.warmup", Span(self.warmup()), Span::ZERO..=Span::secs(86_400))?;
         Invalid::unless_within("spec.timeout", self.timeout, Span::millis(1)..=Span::secs(600))?;
@@ -139,16 +147,18 @@ impl ExperimentSpec {
             let field = format!("spec.thresholds[{index}]");
             Invalid::unless_within(&field, *threshold, Span::micros(1)..=Span::secs(600))?;
         }
-        if let Some(longest) = self.bounds(cluster).pop().map(Span).filter(|longest| *longest > self.timeout)
-        {
-            let problem = format!(
-                "{} would cut off requests that still count at {longest}; raise it to {longest} or more",
-                self.timeout
-            );
-            return Err(Invalid::new("spec.timeout", problem));
+        self.check_timeout_covers(self.thresholds.iter().copied().max().unwrap_or_default())
+    }
+
+    fn check_timeout_covers(&self, latency: Span) -> Result<(), Invalid> {
+        if latency <= self.timeout {
+            return Ok(());
         }
-        self.simulation.validate()?;
-        self.validate_load(&cluster.dataset)
+        let problem = format!(
+            "{} would cut off requests that still count at {latency}; raise it to {latency} or more",
+            self.timeout
+        );
+        Err(Invalid::new("spec.timeout", problem))
     }
 }
 
