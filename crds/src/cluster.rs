@@ -6,7 +6,7 @@ use std::time::Duration;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{ByteSize, ClusterPods, Device, Invalid, Span};
+use crate::{ByteSize, ClusterPods, Device, Invalid, Sizes, Span};
 
 pub const MAX_NODES: u32 = 10_000;
 pub const MAX_REPLICATION: u32 = 8;
@@ -113,8 +113,11 @@ pub enum Selection {
 pub struct Dataset {
     /// The number of objects. Their keys are object-0, object-1 and so on.
     pub objects: u64,
-    /// The size of each object.
+    /// The size of each object; with `sizes`, their mean.
     pub size: ByteSize,
+    /// How the sizes vary. Each follows from the seed and the key.
+    #[serde(skip_serializing_if = "crate::pods::is_default")]
+    pub sizes: Sizes,
     /// The origin derives each object's bytes from this and the key.
     pub seed: u64,
 }
@@ -200,7 +203,7 @@ impl Default for AccessPoints {
 
 impl Default for Dataset {
     fn default() -> Self {
-        Self { objects: 5000, size: ByteSize::kibibytes(16), seed: 0 }
+        Self { objects: 5000, size: ByteSize::kibibytes(16), sizes: Sizes::CONSTANT, seed: 0 }
     }
 }
 
@@ -225,9 +228,13 @@ impl Dataset {
 
     /// Whether `key` is one of this dataset's, spelled as [`Dataset::key`] spells it.
     pub fn contains(&self, key: &str) -> bool {
-        let Some(digits) = key.strip_prefix(Self::KEY_PREFIX) else { return false };
+        self.index_of(key).is_some()
+    }
+
+    pub(crate) fn index_of(&self, key: &str) -> Option<u64> {
+        let digits = key.strip_prefix(Self::KEY_PREFIX)?;
         let canonical = digits == "0" || digits.starts_with(|first: char| matches!(first, '1'..='9'));
-        canonical && digits.parse::<u64>().is_ok_and(|index| index < self.objects)
+        digits.parse().ok().filter(|index| canonical && *index < self.objects)
     }
 }
 
@@ -274,8 +281,7 @@ impl StorageClusterSpec {
         Invalid::unless_within("spec.accessPoints.backlog", access_points.backlog, 0..=1_000_000)?;
         let patience = Span::millis(1)..=Span::secs(600);
         Invalid::unless_within("spec.accessPoints.timeout", access_points.timeout, patience)?;
-        Invalid::unless_within("spec.dataset.objects", dataset.objects, 0..=u64::from(u32::MAX))?;
-        Invalid::unless_within("spec.dataset.size", dataset.size, ByteSize(0)..=ByteSize(MAX_OBJECT_BYTES))?;
+        dataset.validate()?;
         if sla.percentile > 0.0 && sla.percentile < 1.0 {
             let problem = format!("{} is a share; write it as a percentage, such as 95", sla.percentile);
             return Err(Invalid::new("spec.sla.percentile", problem));
@@ -295,8 +301,9 @@ impl StorageClusterSpec {
         let objects = self.dataset.objects as f64;
         let share = f64::from(self.replication.min(nodes)) / f64::from(nodes);
         // Placement is random, so the fullest node holds some standard deviations more than the mean.
-        let fullest = objects * share + 5.0 * (objects * share * (1.0 - share)).sqrt();
-        let needed = ByteSize((fullest.ceil() * (self.dataset.size.0 + RECORD_OVERHEAD_BYTES) as f64) as u64);
+        let (mean, mean_square) = self.dataset.size_moments(RECORD_OVERHEAD_BYTES);
+        let fullest = objects * share * mean + 5.0 * (objects * share * (1.0 - share) * mean_square).sqrt();
+        let needed = ByteSize(fullest.ceil() as u64);
         if needed <= self.node.volume.size {
             return Ok(());
         }

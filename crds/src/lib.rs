@@ -13,6 +13,7 @@ mod manifest;
 mod parse;
 mod pods;
 mod quantity;
+mod sizes;
 mod workload;
 
 pub use cluster::*;
@@ -23,4 +24,5 @@ pub use manifest::{API_VERSION, Manifest, Named};
 pub use parse::{MAX_FILE_BYTES, from_value, yaml_documents};
 pub use pods::*;
 pub use quantity::{ByteSize, Span};
+pub use sizes::{SizeDistribution, Sizes};
 pub use workload::*;

@@ -10,18 +10,20 @@ use std::net::TcpStream;
 use std::time::{Duration, Instant};
 
 use futures_util::future::join_all;
-use sojourn_crds::{ByteSize, Dataset, Device, IoMode, ServiceDistribution, Span};
+use sojourn_crds::{ByteSize, Dataset, Device, IoMode, ServiceDistribution, Sizes, Span};
 use sojourn_stats::{Cumulative, Histogram};
 
 use crate::harness::{Running, map, plan};
 
 const SERVICE: Duration = Duration::from_millis(2);
-const DATASET: Dataset = Dataset { objects: 5000, size: ByteSize::kibibytes(16), seed: 0 };
+const DATASET: Dataset =
+    Dataset { objects: 5000, size: ByteSize::kibibytes(16), sizes: Sizes::CONSTANT, seed: 0 };
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() {
     fill_and_restart(DATASET).await;
-    fill_and_restart(Dataset { objects: 1_000_000, size: ByteSize(100), seed: 0 }).await;
+    fill_and_restart(Dataset { objects: 1_000_000, size: ByteSize(100), sizes: Sizes::CONSTANT, seed: 0 })
+        .await;
 
     let cached = plan(0, |config| (config.dataset, config.node.cache) = (DATASET, ByteSize::mebibytes(1)));
     let hits = read(&cached.start_filled().await, 1, 1000, |_| 0, SERVICE).await;

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
 use futures_util::future::try_join_all;
-use sojourn_crds::{ByteSize, Dataset, IoMode, Node, Volume};
+use sojourn_crds::{ByteSize, Dataset, IoMode, Node, Sizes, Volume};
 use sojourn_routing::key_hash;
 use sojourn_stats::{Histogram, Tier};
 use sojourn_storage::UNSHAPED_DEPTH;
@@ -102,7 +102,7 @@ impl Survey {
             cluster: "calibration".into(),
             data,
             node: Node { cache: ByteSize(0), io: self.io, volume, ..Node::default() },
-            dataset: Dataset { objects, size: ByteSize(self.object_bytes), seed: 0 },
+            dataset: Dataset { objects, size: ByteSize(self.object_bytes), sizes: Sizes::CONSTANT, seed: 0 },
             seed: 0,
         }
     }

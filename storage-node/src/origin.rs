@@ -10,7 +10,7 @@ pub struct Origin {
 impl Origin {
     /// The size that the origin gives a key: the one that the request names, or else the dataset's.
     pub fn size_of(&self, key: &str, named_bytes: Option<u64>) -> Option<u64> {
-        named_bytes.or_else(|| self.dataset.contains(key).then_some(self.dataset.size.0))
+        named_bytes.or_else(|| self.dataset.size_of_key(key))
     }
 
     pub fn fetch(&self, key: &str, object_bytes: u64) -> Bytes {

@@ -67,7 +67,7 @@ impl KeySpace {
     /// In bytes.
     pub fn size(&self, key: KeyId) -> u64 {
         match &self.0 {
-            Kind::Dataset(dataset) => dataset.size.0,
+            Kind::Dataset(dataset) => dataset.size_of(key.0.into()),
             Kind::Recorded { table, .. } => table.sizes[key.index() % table.len()].into(),
         }
     }

@@ -59,7 +59,7 @@ impl<'a> Filler<'a> {
 
     async fn fill(&self, share: &Share, gains: bool) -> io::Result<()> {
         let dataset = &self.store.origin.dataset;
-        let objects = (0..dataset.objects).map(|index| (Dataset::key(index), dataset.size.0));
+        let objects = (0..dataset.objects).map(|index| (Dataset::key(index), dataset.size_of(index)));
         // Making room on a full file system can drop copies that this pass has already counted on.
         loop {
             let lost_before = self.writer.borrow().lost_copies();

@@ -103,7 +103,7 @@ impl Volume {
     }
 
     fn kind_of(&self, key: &str, object_bytes: u64) -> Kind {
-        let in_dataset = object_bytes == self.dataset.size.0 && self.dataset.contains(key);
+        let in_dataset = self.dataset.size_of_key(key) == Some(object_bytes);
         if in_dataset { Kind::DATASET } else { Kind::PAGED_IN }
     }
 

@@ -3,7 +3,7 @@ use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 use proptest::prelude::*;
-use sojourn_crds::ByteSize;
+use sojourn_crds::{ByteSize, Sizes};
 use sojourn_routing::key_hash;
 use sojourn_stats::NodeId;
 use tempfile::{TempDir, tempdir};
@@ -11,7 +11,7 @@ use tempfile::{TempDir, tempdir};
 use super::format::{Position, segment_header};
 use super::*;
 
-const DATASET: Dataset = Dataset { objects: 10, size: ByteSize(5), seed: 7 };
+const DATASET: Dataset = Dataset { objects: 10, size: ByteSize(5), sizes: Sizes::CONSTANT, seed: 7 };
 const CAPACITY_BYTES: u64 = 1 << 20;
 
 /// What `tests/format-1` holds, in order, with the offset at which each record ends.

@@ -3,7 +3,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use http_body_util::BodyExt;
 use hyper::{Method, Request, Response, StatusCode};
-use sojourn_crds::{ByteSize, Dataset, Node};
+use sojourn_crds::{ByteSize, Dataset, Node, Sizes};
 use sojourn_routing::Map;
 use sojourn_stats::Tier;
 use sojourn_wire::client::{AdminClient, HttpClient, pooled};
@@ -40,7 +40,7 @@ pub fn plan(index: u32, edit: impl FnOnce(&mut NodeConfig)) -> Plan {
         cluster: "test".into(),
         data: volume.path().join("volume"),
         node: Node { cache: ByteSize(0), ..Node::default() },
-        dataset: Dataset { objects: 100, size: ByteSize(5000), seed: 7 },
+        dataset: Dataset { objects: 100, size: ByteSize(5000), sizes: Sizes::CONSTANT, seed: 7 },
         seed: 1,
     };
     edit(&mut config);

@@ -87,7 +87,7 @@ impl Scan {
         let summary = &mut self.summary;
         for ((seen, name), size) in self.seen.iter().zip(&self.keys.names).zip(&mut self.keys.sizes) {
             let recorded = if has_sizes { seen.largest.unwrap_or(0) } else { dataset.size.0 };
-            let wanted = if dataset.contains(name) { dataset.size.0 } else { recorded };
+            let wanted = dataset.size_of_key(name).unwrap_or(recorded);
             *size = wanted.min(MAX_OBJECT_BYTES) as u32;
             summary.size_conflicts += u64::from(seen.conflicts);
             summary.dataset_sizes += u64::from(wanted != recorded);
