@@ -5,7 +5,8 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use sojourn_crds::{ExperimentSpec, Invalid, MAX_FILE_BYTES, Manifest, Named, StorageClusterSpec};
-use sojourn_workload::{Source, Workload};
+use sojourn_loadgen::file_source;
+use sojourn_workload::Workload;
 
 use crate::failure::{Failure, Outcome};
 
@@ -40,13 +41,10 @@ impl Job {
             ))
         };
         let input_file = experiment.spec.input_file().map(locate).transpose()?;
-        let workload = Workload::new(&experiment.spec, &cluster.spec, input_file.clone().map(source))?;
+        let workload =
+            Workload::new(&experiment.spec, &cluster.spec, input_file.as_deref().map(file_source))?;
         Ok(Self { cluster, experiment, workload, input_file })
     }
-}
-
-pub fn source(path: PathBuf) -> Source {
-    Source::new(move || Ok(Box::new(File::open(&path)?)))
 }
 
 /// A spec or parameter file, or standard input for `-`. One that is too large is read only far enough to tell.

@@ -52,6 +52,12 @@ pub fn write_file(path: &Path, contents: impl AsRef<[u8]>) -> anyhow::Result<()>
         .with_context(|| format!("cannot write {}", path.display()))
 }
 
+/// An earlier run's file would pass for this one's.
+pub fn remove_stale(path: &Path) -> io::Result<()> {
+    fs::remove_file(path)
+        .or_else(|error| if error.kind() == ErrorKind::NotFound { Ok(()) } else { Err(error) })
+}
+
 /// Makes the folder for a run's files: the one asked for, or else a new one that overwrites nothing.
 pub fn results_folder(asked_for: Option<&Path>, name: &str) -> Outcome<PathBuf> {
     let unusable = |path: &Path, error| {

@@ -39,34 +39,43 @@ impl Progress {
     }
 
     pub fn update(&mut self, controller: &Controller) {
-        let Some((bar, recorder)) = self.bar.as_ref().zip(controller.recorder()) else { return };
-        if self.last_shown.elapsed() < if bar.is_hidden() { LINE_PERIOD } else { BAR_PERIOD } {
-            return;
-        }
-        self.last_shown = Instant::now();
+        let Some(recorder) = controller.recorder() else { return };
         let (progress, outlook) = (recorder.progress(), controller.outlook());
-        let stage = match progress.phase {
+        let stage = || match progress.phase {
             Some(phase) => format!("phase {phase}"),
             None if progress.elapsed < progress.total => "warm-up".to_owned(),
             None => "closing".to_owned(),
         };
-        let line = format!(
-            "{:.0}/{:.0} s  {stage}  {} req/s  {} nodes  within {}: {} (predicted {})  {} failed",
-            progress.elapsed.as_secs_f64(),
-            progress.total.as_secs_f64(),
-            or_missing(outlook.rate, |rate| format!("{rate:.0}")),
-            outlook.nodes,
-            controller.spec().sla.latency,
-            or_missing(outlook.reading, |reading| percent(reading.observed)),
-            or_missing(outlook.reading.and_then(|reading| reading.predicted), percent),
-            count(progress.bad),
-        );
-        if bar.is_hidden() {
-            return note(line);
+        let line = || {
+            format!(
+                "{:.0}/{:.0} s  {}  {} req/s  {} nodes  within {}: {} (predicted {})  {} failed",
+                progress.elapsed.as_secs_f64(),
+                progress.total.as_secs_f64(),
+                stage(),
+                or_missing(outlook.rate, |rate| format!("{rate:.0}")),
+                outlook.nodes,
+                controller.spec().sla.latency,
+                or_missing(outlook.reading, |reading| percent(reading.observed)),
+                or_missing(outlook.reading.and_then(|reading| reading.predicted), percent),
+                count(progress.bad),
+            )
+        };
+        self.show(progress.elapsed.as_millis() as u64, progress.total.as_millis() as u64, line);
+    }
+
+    /// `line` is asked for only when it is time to show one.
+    pub fn show(&mut self, done: u64, of: u64, line: impl FnOnce() -> String) {
+        let Some(bar) = &self.bar else { return };
+        if self.last_shown.elapsed() < if bar.is_hidden() { LINE_PERIOD } else { BAR_PERIOD } {
+            return;
         }
-        bar.set_length(progress.total.as_millis() as u64);
-        bar.set_position(progress.elapsed.as_millis() as u64);
-        bar.set_message(line);
+        self.last_shown = Instant::now();
+        if bar.is_hidden() {
+            return note(line());
+        }
+        bar.set_length(of);
+        bar.set_position(done);
+        bar.set_message(line());
     }
 
     pub fn clear(&self) {

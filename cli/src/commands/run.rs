@@ -1,6 +1,5 @@
 //! `sojourn run`.
 
-use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use anyhow::anyhow;
@@ -9,7 +8,7 @@ use sojourn_report::RunResult;
 use crate::backend::{Backend, Finished, Options, interruption};
 use crate::failure::{Failure, Outcome};
 use crate::input::{self, Job};
-use crate::output::{self, Format, note, write_file};
+use crate::output::{self, Format, note, remove_stale, write_file};
 use crate::progress::Progress;
 
 #[derive(clap::Args)]
@@ -92,12 +91,6 @@ fn run(job: &Job, args: &Args, folder: &Path) -> Outcome<Finished> {
         remove_stale(&requests)?;
     }
     Ok(finished)
-}
-
-/// An earlier run's file would pass for this one's.
-fn remove_stale(path: &Path) -> std::io::Result<()> {
-    std::fs::remove_file(path)
-        .or_else(|error| if error.kind() == ErrorKind::NotFound { Ok(()) } else { Err(error) })
 }
 
 fn judge(results: &[RunResult], check: bool) -> Outcome {

@@ -4,13 +4,7 @@ use sojourn_control::record::{CurvePoint, Moment, Record, WindowOutcome};
 use sojourn_crds::Sla;
 
 use crate::chart::{Axis, Chart, Scale, Stroke};
-use crate::units;
-
-const WIDE: (u32, u32) = (1060, 230);
-
-fn share_label(share: f64) -> String {
-    format!("{}%", units::number(100.0 * share))
-}
+use crate::units::{self, share_label};
 
 /// The share within each latency, and the share beyond it on a scale that shows the tail.
 pub(crate) fn distributions(record: &Record) -> [Chart; 2] {
@@ -38,15 +32,10 @@ pub(crate) fn distributions(record: &Record) -> [Chart; 2] {
 
 /// Load, size and the SLA's share, over one axis of time.
 pub(crate) fn over_time(record: &Record, sla: &Sla) -> [Chart; 3] {
-    let (unit, unit_seconds) = match record.seconds {
-        ..600.0 => ("seconds", 1.0),
-        ..14_400.0 => ("minutes", 60.0),
-        _ => ("hours", 3600.0),
-    };
+    let (unit, unit_seconds) = units::time_unit(record.seconds);
     let end = record.seconds / unit_seconds;
-    let chart = |title: &str, y: Axis| Chart {
-        size: WIDE,
-        ..Chart::new(title, Axis::new(unit, Scale::Linear).including(0.0).including(end), y)
+    let chart = |title: &str, y: Axis| {
+        Chart::new(title, Axis::new(unit, Scale::Linear).including(0.0).including(end), y).wide()
     };
     let step = move |start: f64, seconds: f64, value: f64| {
         [start, start + seconds].map(|time| (time / unit_seconds, value))

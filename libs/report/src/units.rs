@@ -33,6 +33,27 @@ pub fn time(seconds: f64) -> String {
     }
 }
 
+/// The unit for an axis that is this many seconds long, and the seconds in it.
+pub fn time_unit(seconds: f64) -> (&'static str, f64) {
+    match seconds {
+        ..600.0 => ("seconds", 1.0),
+        ..14_400.0 => ("minutes", 60.0),
+        _ => ("hours", 3600.0),
+    }
+}
+
+/// `512 B`, `16 KiB`, `1.5 GiB`.
+pub fn bytes(bytes: f64) -> String {
+    const UNITS: [&str; 6] = ["B", "KiB", "MiB", "GiB", "TiB", "PiB"];
+    let power = ((bytes.max(1.0).log2() / 10.0) as usize).min(UNITS.len() - 1);
+    format!("{} {}", number(bytes / 1024f64.powi(power as i32)), UNITS[power])
+}
+
+/// A share on an axis: `0.01%`, `50%`.
+pub fn share_label(share: f64) -> String {
+    format!("{}%", number(100.0 * share))
+}
+
 /// `97.1%`. A share short of all is never shown as 100%.
 pub fn percent(share: f64) -> String {
     match share {

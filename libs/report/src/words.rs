@@ -4,6 +4,7 @@ use std::fmt;
 
 use maud::{Markup, Render, html};
 use sojourn_control::record::{Gap, Quantiles, Record, Requests, Stage, Verdict};
+use sojourn_workload::TraceSummary;
 
 use crate::units::{count, number, or_missing, percent, points, time};
 use crate::{Backend, RunResult};
@@ -45,12 +46,11 @@ pub(crate) fn findings(result: &RunResult) -> Vec<Finding> {
     let mut findings = vec![
         sla(result),
         prediction(record),
-        requests(&record.requests),
+        requests(&record.requests, true),
         fact("Latency", latency(&record.latency)),
     ];
     findings.push(fact("Cluster", cluster(record)));
-    findings.extend(result.trace.iter().map(|trace| fact("Input", trace.to_string())));
-    findings.extend(result.trace.iter().map(|trace| fact("Read as", trace.layout.clone())));
+    findings.extend(result.trace.iter().flat_map(input));
     findings.extend(record.warnings.iter().map(Finding::warning));
     findings
 }
@@ -113,7 +113,12 @@ fn prediction(record: &Record) -> Finding {
     Finding { topic: "Prediction", text, good: Some(accuracy.verdict == Verdict::Close) }
 }
 
-pub fn requests(requests: &Requests) -> Finding {
+pub fn input(trace: &TraceSummary) -> [Finding; 2] {
+    [Finding::fact("Input", trace), Finding::fact("Read as", &trace.layout)]
+}
+
+/// Only where bodies were `verified` can any be called corrupt, or none.
+pub fn requests(requests: &Requests, verified: bool) -> Finding {
     let [scheduled, ok, failed, corrupt] =
         [requests.scheduled, requests.ok, requests.failed, requests.corrupt].map(count);
     let causes =
@@ -121,14 +126,15 @@ pub fn requests(requests: &Requests) -> Finding {
     let causes: Vec<_> =
         causes.iter().filter(|(n, _)| *n > 0).map(|(n, cause)| format!("{} {cause}", count(*n))).collect();
     let causes = if causes.is_empty() { String::new() } else { format!(" ({})", causes.join(", ")) };
+    let corrupt = if verified { format!(", {corrupt} corrupt") } else { String::new() };
     Finding {
         topic: "Requests",
-        text: format!("{scheduled} scheduled, {ok} ok, {failed} failed{causes}, {corrupt} corrupt"),
+        text: format!("{scheduled} scheduled, {ok} ok, {failed} failed{causes}{corrupt}"),
         good: Some(requests.ok == requests.scheduled),
     }
 }
 
-pub fn latency(latency: &Quantiles) -> String {
+fn latency(latency: &Quantiles) -> String {
     let parts = [
         ("p50", latency.p50),
         ("p95", latency.p95),

@@ -69,6 +69,11 @@ impl Load {
         bounds.into_iter().collect()
     }
 
+    /// Checks the file of authorities, if there is one, without connecting.
+    pub fn check_trust(&self) -> anyhow::Result<()> {
+        self.connector().map(drop)
+    }
+
     /// Checks that the server can be reached, and preloads it.
     pub async fn prepare(&self) -> anyhow::Result<()> {
         let (connector, patience) = (self.connector()?, self.experiment.timeout.0);

@@ -50,6 +50,11 @@ impl Chart {
         Self { title: title.into(), x, y, series: Vec::new(), size: (520, 320) }
     }
 
+    /// As wide as the page, for an axis of time.
+    pub fn wide(self) -> Self {
+        Self { size: (1060, 230), ..self }
+    }
+
     /// Adds a series, without the points that the axes cannot show. One with no point left is dropped.
     pub fn with(
         mut self,
