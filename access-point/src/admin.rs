@@ -50,8 +50,9 @@ impl Admin for Proxy {
                 })
             }
             (&Method::PUT, MAP) => {
-                let MapUpdate { map, access_points } = call.json()?;
+                let MapUpdate { map, access_points, located } = call.json()?;
                 self.dispatcher.set_map(&map, Some(access_points)).map_err(Rejection::bad_request)?;
+                self.dispatcher.locate(located);
                 json(&())
             }
             _ => Err(call.unknown()),

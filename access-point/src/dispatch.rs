@@ -1,5 +1,7 @@
 //! The router, shared between tasks: it hands out permits to send, at once or after a wait.
 
+use std::collections::BTreeMap;
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -26,6 +28,8 @@ struct Table {
     router: Router<Waiter>,
     version: u64,
     addresses: Vec<Authority>,
+    /// These go before the map's addresses, each until it fails.
+    located: BTreeMap<NodeId, Authority>,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -56,6 +60,11 @@ impl Drop for Permit {
     fn drop(&mut self) {
         if let Some(table) = &mut *self.dispatcher.table.lock() {
             table.router.complete(self.node, self.completion, clock::now());
+            if matches!(self.completion, Completion::Failed)
+                && table.located.get(&self.node) == Some(&self.address)
+            {
+                table.located.remove(&self.node);
+            }
         }
     }
 }
@@ -84,11 +93,18 @@ impl Dispatcher {
             }
             none => {
                 let router = Router::new(&self.spec, locator, self.seed, clock::now());
-                none.insert(Table { router, version: map.version, addresses })
+                none.insert(Table { router, version: map.version, addresses, located: BTreeMap::new() })
             }
         };
         access_points.into_iter().for_each(|count| table.router.set_access_points(count));
         Ok(())
+    }
+
+    pub fn locate(&self, nodes: BTreeMap<NodeId, SocketAddr>) {
+        let located = nodes.into_iter().filter_map(|(node, at)| Some((node, at.to_string().parse().ok()?)));
+        if let Some(table) = &mut *self.table.lock() {
+            table.located = located.collect();
+        }
     }
 
     pub fn snapshot(&self) -> Snapshot {
@@ -122,7 +138,7 @@ impl Dispatcher {
             Routed::Send(node) => Ok(Permit {
                 dispatcher: self.clone(),
                 node,
-                address: table.addresses[node.index()].clone(),
+                address: table.located.get(&node).unwrap_or(&table.addresses[node.index()]).clone(),
                 held: Duration::ZERO,
                 completion: Completion::Cancelled,
             }),
@@ -146,5 +162,35 @@ impl Dispatcher {
             // Outside the lock: a permit whose client has left is dropped here, and takes the lock itself.
             released.into_iter().for_each(|(permit, waiter)| drop(waiter.send(permit)));
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use sojourn_routing::Replicas;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn a_located_address_is_used_until_it_fails_and_an_old_failure_does_not_count() {
+        let dispatcher = Dispatcher::new(AccessPoints::default(), 1);
+        let mut map = Map::empty(1, 1, 1).resized(1, 1);
+        map.nodes[0].address = "node-0:80".into();
+        dispatcher.set_map(&map, None).unwrap();
+        let admit = async || {
+            let attempt = Attempt {
+                key_hash: 1,
+                deadline: clock::now() + Duration::from_secs(60),
+                tried: Replicas::new(),
+            };
+            dispatcher.admit(attempt).await.unwrap()
+        };
+        let old = admit().await;
+        dispatcher.locate([(NodeId(0), ([127, 0, 0, 2], 80).into())].into());
+        old.complete(Completion::Failed);
+        let new = admit().await;
+        assert_eq!(new.address, "127.0.0.2:80");
+        new.complete(Completion::Failed);
+        assert_eq!(admit().await.address, "node-0:80");
     }
 }

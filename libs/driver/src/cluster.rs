@@ -1,6 +1,7 @@
 //! Observes a cluster's nodes and access points, and pushes maps to them.
 
 use std::collections::BTreeMap;
+use std::net::SocketAddr;
 
 use futures_util::future::{join, join_all};
 use hyper::Method;
@@ -38,8 +39,26 @@ pub struct ClusterDriver {
     /// Of the processes that answered last time.
     nodes: BTreeMap<NodeId, KnownNode>,
     access_points: Vec<(String, Option<u64>)>,
-    /// How many access points there were when they were last told.
-    told_access_points: usize,
+    company: Company,
+    /// As it was when every access point was last told.
+    told: Company,
+}
+
+/// What access points are told beside the map.
+#[derive(Clone, Default, PartialEq)]
+struct Company {
+    /// Their own incarnations. One that has restarted may have the map, from its file, and nothing else.
+    access_points: Vec<u64>,
+    located: BTreeMap<NodeId, SocketAddr>,
+}
+
+impl NodeEndpoint {
+    /// The data port at the admin port's IP address, if `data` gives it by name.
+    fn located(&self) -> Option<SocketAddr> {
+        let port = self.data.rsplit_once(':')?.1.parse().ok()?;
+        let at = SocketAddr::new(self.admin.parse::<SocketAddr>().ok()?.ip(), port);
+        self.data.parse::<SocketAddr>().is_err().then_some(at)
+    }
 }
 
 struct KnownNode {
@@ -57,7 +76,8 @@ impl ClusterDriver {
             access_point_counters: Counters::default(),
             nodes: BTreeMap::new(),
             access_points: Vec::new(),
-            told_access_points: 0,
+            company: Company::default(),
+            told: Company::default(),
         }
     }
 
@@ -81,9 +101,10 @@ impl ClusterDriver {
             .map(|admin| self.client.get::<AccessPointStatus>(admin, access_point::STATUS));
         let (nodes, access_points) = join(join_all(nodes), join_all(access_points)).await;
 
+        self.company = Company::default();
         self.nodes.clear();
         self.node_counters.retain(|admin| endpoints.nodes.values().any(|node| node.admin == admin));
-        for ((id, NodeEndpoint { data, admin }), status) in endpoints.nodes.iter().zip(nodes) {
+        for ((id, endpoint @ NodeEndpoint { data, admin }), status) in endpoints.nodes.iter().zip(nodes) {
             let Some(NodeStatus { incarnation, io, parallelism, filled, fill_error, activity, .. }) =
                 logged(status)
             else {
@@ -94,6 +115,7 @@ impl ClusterDriver {
             seen.uneven |= !even;
             seen.nodes.insert(*id, NodeReport { address: data.clone(), filled, parallelism, activity });
             self.nodes.insert(*id, KnownNode { admin: admin.clone(), io, filled, fill_error });
+            self.company.located.extend(endpoint.located().map(|at| (*id, at)));
         }
 
         self.access_points.clear();
@@ -109,6 +131,7 @@ impl ClusterDriver {
             seen.uneven |= !even;
             seen.access_points.push(AccessPointReport { map_version, draining, activity });
             self.access_points.push((admin.clone(), map_version));
+            self.company.access_points.push(incarnation);
         }
         seen
     }
@@ -116,7 +139,7 @@ impl ClusterDriver {
     /// Sends the orders to whoever was last seen without them. What fails is sent again after the next observation.
     pub async fn push(&mut self, controller: &Controller) {
         let (_, all_told) = join(self.push_fills(controller), self.push_map(controller)).await;
-        self.told_access_points = if all_told { self.access_points.len() } else { 0 };
+        self.told = if all_told { self.company.clone() } else { Company::default() };
     }
 
     async fn push_fills(&self, controller: &Controller) {
@@ -138,9 +161,10 @@ impl ClusterDriver {
         let behind = self
             .access_points
             .iter()
-            .filter(|(_, version)| *version != Some(map.version) || count != self.told_access_points);
+            .filter(|(_, version)| *version != Some(map.version) || self.company != self.told);
         let calls = behind.map(async |(admin, _)| {
-            let update = MapUpdate { map: map.clone(), access_points: count as u32 };
+            let located = self.company.located.clone();
+            let update = MapUpdate { map: map.clone(), access_points: count as u32, located };
             logged::<()>(self.client.send(Method::PUT, admin, access_point::MAP, &update).await)
         });
         join_all(calls).await.iter().all(Option::is_some)

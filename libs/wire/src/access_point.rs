@@ -1,11 +1,13 @@
 //! An access point's configuration and admin routes.
 
+use std::collections::BTreeMap;
+use std::net::SocketAddr;
 use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 use sojourn_crds::AccessPoints;
 use sojourn_routing::Map;
-use sojourn_stats::AccessPointActivity;
+use sojourn_stats::{AccessPointActivity, NodeId};
 
 use crate::process::Launch;
 
@@ -32,6 +34,10 @@ pub struct MapUpdate {
     pub map: Map,
     /// How many access points are serving.
     pub access_points: u32,
+    /// Where nodes that the map gives by name are now, since DNS may go on giving an old address, or none.
+    /// Each is used until it fails, and then the name again.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub located: BTreeMap<NodeId, SocketAddr>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
