@@ -1,10 +1,17 @@
 //! The commands, a file each.
 
+mod analyze;
 mod calibrate;
+mod file_flags;
+mod crds;
 mod init;
+mod load;
+mod operator;
 mod report;
+mod results;
 mod roles;
 mod run;
+mod status;
 mod up;
 
 use crate::failure::Outcome;
@@ -18,10 +25,22 @@ pub enum Command {
     Run(run::Args),
     /// Keep a local cluster serving until it is interrupted
     Up(up::Args),
+    /// Send a load to any HTTP or HTTPS server
+    Load(Box<load::Args>),
+    /// Describe a trace or a series, and print an experiment that imitates it
+    Analyze(analyze::Args),
     /// Measure a volume, and write parameters that describe it
     Calibrate(calibrate::Args),
     /// Print a run's summary again, and redraw its report
     Report(report::Args),
+    /// On Kubernetes: explain a StorageCluster
+    Status(status::Args),
+    /// On Kubernetes: fetch an Experiment's files
+    Results(results::Args),
+    /// Print the CustomResourceDefinitions
+    Crds,
+    /// Be the Kubernetes operator (started by the Helm chart)
+    Operator(operator::Args),
     /// Be a storage node (started by `run`, `up` or the operator)
     StorageNode(roles::Args),
     /// Be an access point (started by `run`, `up` or the operator)
@@ -36,8 +55,14 @@ impl Command {
             Self::Init(args) => init::execute(args, format),
             Self::Run(args) => run::execute(args, format),
             Self::Up(args) => up::execute(args, format),
+            Self::Load(args) => load::execute(*args, format),
+            Self::Analyze(args) => analyze::execute(args, format),
             Self::Calibrate(args) => calibrate::execute(args, format),
             Self::Report(args) => report::execute(args, format),
+            Self::Status(args) => status::execute(args, format),
+            Self::Results(args) => results::execute(args, format),
+            Self::Crds => crds::execute(format),
+            Self::Operator(args) => operator::execute(args),
             Self::StorageNode(args) => roles::storage_node(args),
             Self::AccessPoint(args) => roles::access_point(args),
             Self::Loadgen(args) => roles::loadgen(args),

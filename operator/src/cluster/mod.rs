@@ -1,0 +1,108 @@
+//! The StorageCluster reconciler: validate, start the control loop, build, apply, report.
+
+mod start;
+mod status;
+mod workloads;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use k8s_openapi::api::core::v1::Namespace;
+use kube::Api;
+use kube::api::PostParams;
+use kube::runtime::controller::Action;
+use sojourn_crds::kubernetes::{ClusterStatus, StorageCluster};
+
+use self::status::Facts;
+use self::workloads::Workloads;
+use crate::conditions::{self, SETTLED, Why};
+use crate::context::{Context, label, name, namespace};
+use crate::control::Orders;
+use crate::error::{Error, Result};
+use crate::events;
+use crate::resources::{Blueprint, Circumstances};
+
+/// For what is not watched: the Secret, the namespace's labels, and Events. Looking again writes nothing.
+const LOOK_AGAIN_SETTLED: Duration = Duration::from_secs(30);
+const LOOK_AGAIN_UNSETTLED: Duration = Duration::from_secs(5);
+
+pub async fn reconcile(cluster: Arc<StorageCluster>, context: Arc<Context>) -> Result<Action> {
+    // A cluster that is edited into something invalid goes on as it was.
+    let refusal = match cluster.valid_spec() {
+        Err(invalid) => {
+            if let Some(control) = context.loops.of(&cluster) {
+                control.order(Orders { paused: cluster.is_paused(), ..control.orders() });
+            }
+            Some(Why::new("InvalidSpec", invalid))
+        }
+        Ok(spec) => {
+            let orders =
+                Orders { spec, generation: cluster.metadata.generation, paused: cluster.is_paused() };
+            match carry_out(&context, &cluster, orders).await {
+                Ok(()) => None,
+                Err(error) => Some(error.into_refusal()?),
+            }
+        }
+    };
+    let control = context.loops.of(&cluster);
+    let view = control.as_ref().map(|control| control.view());
+    if view == Some(None) && refusal.is_none() {
+        // The loop calls back after its first look. Until then, the old status is the best there is.
+        return Ok(Action::requeue(LOOK_AGAIN_UNSETTLED));
+    }
+    let workloads = Workloads::of(&context, &cluster);
+    let facts = Facts {
+        refusal,
+        paused: cluster.is_paused(),
+        has_claims: workloads.has_claims(),
+        unfinished: workloads.unfinished(&context).await,
+        control: control.map(|control| control.orders().spec).zip(view.flatten()),
+    };
+    let status = status::build(&cluster, &facts);
+    let settled = conditions::find(&status.conditions, SETTLED).is_some_and(|it| it.status == "True");
+    report(&context, &cluster, status).await?;
+    Ok(Action::requeue(if settled { LOOK_AGAIN_SETTLED } else { LOOK_AGAIN_UNSETTLED }))
+}
+
+async fn carry_out(context: &Arc<Context>, cluster: &Arc<StorageCluster>, orders: Orders) -> Result<()> {
+    let control = start::control_loop(context, cluster, &orders).await?;
+    if orders.paused {
+        control.order(Orders { paused: true, ..control.orders() });
+        return Ok(());
+    }
+    control.order(orders.clone());
+    let blueprint = Blueprint {
+        cluster: cluster.clone(),
+        spec: orders.spec,
+        defaults: context.defaults.clone(),
+        token: control.token.clone(),
+    };
+    let restricted = is_restricted(context, namespace(&**cluster)).await?;
+    for child in &blueprint.children(Circumstances { running_nodes: control.running_nodes(), restricted }) {
+        control.applier.apply(context, child).await?;
+    }
+    Workloads::of(context, cluster).unblock_rollout(context).await
+}
+
+async fn is_restricted(context: &Context, namespace: &str) -> Result<bool> {
+    let found = Api::<Namespace>::all(context.client.clone()).get_metadata(namespace).await;
+    let found = found.map_err(Error::api(format!("cannot read Namespace {namespace}")))?;
+    Ok(label(&found, "pod-security.kubernetes.io/enforce") == Some("restricted"))
+}
+
+/// Writes only a change. The write names the version that it is based on, so each change is announced once.
+async fn report(context: &Context, cluster: &StorageCluster, status: ClusterStatus) -> Result<()> {
+    let before = cluster.status.clone().unwrap_or_default();
+    if before == status {
+        return Ok(());
+    }
+    let updated = StorageCluster { status: Some(status.clone()), ..cluster.clone() };
+    let api = context.api::<StorageCluster>(cluster);
+    api.replace_status(name(cluster), &PostParams::default(), &updated)
+        .await
+        .map_err(Error::api("cannot write the status"))?;
+    for (severity, condition) in status::news(&before, &status) {
+        events::announce(context, cluster, severity, condition);
+    }
+    Ok(())
+}

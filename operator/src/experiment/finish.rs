@@ -1,0 +1,60 @@
+//! Turns a run that has ended into the files of a local run, and stores them.
+
+use sojourn_crds::Named;
+use sojourn_report::{Backend, RunResult, Setup};
+
+use super::status::{GENERATOR_FAILED, Report};
+use crate::children::Child;
+use crate::conditions::Why;
+use crate::context::{Context, name};
+use crate::control::{Outcome, Run};
+use crate::error::Result;
+use crate::resources::results;
+
+const RESULT: &str = "result.json";
+
+pub async fn keep(context: &Context, run: &Run, outcome: &Outcome, report: &mut Report<'_>) -> Result<()> {
+    let mut failure = outcome.error.as_ref().map(|error| Why::new(GENERATOR_FAILED, error));
+    let mut left_out = Vec::new();
+    if let Some(result) = result(run, outcome) {
+        let mut files = vec![(RESULT, result.to_json())];
+        files.extend(
+            outcome.calibration.as_ref().map(|calibration| ("calibration.yaml", calibration.to_yaml())),
+        );
+        files.push(("report.html", result.to_html()));
+        let stored;
+        (stored, left_out) = results::build(&run.experiment, &run.cluster_name, &files);
+        report.summarise(&result.record, run);
+        match run.applier.apply(context, &Child::new(&stored)).await {
+            Ok(()) => report.status.results = stored.metadata.name,
+            Err(error) => failure = Some(error.into_refusal()?),
+        }
+    }
+    if left_out.contains(&RESULT) {
+        failure = Some(Why::new(
+            "ResultTooLarge",
+            "a ConfigMap cannot hold the result; use fewer phases or thresholds",
+        ));
+    }
+    match failure {
+        Some(why) => report.failed(why),
+        None => report.succeeded(&left_out),
+    }
+    Ok(())
+}
+
+fn result(run: &Run, outcome: &Outcome) -> Option<RunResult> {
+    let mut record = outcome.record.clone()?;
+    if run.attempt > 1 {
+        let attempt = run.attempt;
+        record.warnings.push(format!("This is attempt {attempt}: the operator stopped during an earlier one, whose load the cluster has seen."));
+    }
+    let setup = Setup {
+        backend: Backend::Kubernetes,
+        cluster: Named { name: run.cluster_name.clone(), spec: run.cluster_spec.clone() },
+        experiment: Named { name: name(&*run.experiment).into(), spec: run.spec.clone() },
+        io: outcome.io.clone(),
+        trace: run.trace.clone(),
+    };
+    Some(RunResult::new(setup, record))
+}
