@@ -51,6 +51,10 @@ pub fn runtime(threads: u32) -> io::Result<Runtime> {
     if let Err(error) = setrlimit(Resource::Nofile, Rlimit { current: most, maximum: most }) {
         tracing::warn!("cannot raise the limit on open files: {error}");
     }
+    // In a process with threads, each doubling of the table of open files stalls for an RCU grace period: tens of
+    // milliseconds, just when a burst opens connections. A file with a high number makes the table grow now.
+    let highest = most.unwrap_or(u64::MAX).min(16_384) as i32 - 1;
+    drop(rustix::io::fcntl_dupfd_cloexec(io::stderr(), highest));
     match threads {
         0 | 1 => Builder::new_current_thread().enable_all().build(),
         _ => Builder::new_multi_thread().worker_threads(threads as usize).enable_all().build(),
