@@ -13,7 +13,6 @@ pub mod server;
 use std::fs::File;
 use std::path::Path;
 
-pub use pacer::Pacer;
 pub use role::{Generator, run};
 use sojourn_workload::Source;
 

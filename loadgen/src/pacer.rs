@@ -7,7 +7,7 @@ use sojourn_wire::clock::{self, PreciseTimer};
 
 /// Sets the timer early by as much as it tends to wake late, and polls through what is left.
 #[derive(Debug)]
-pub struct Pacer {
+pub(crate) struct Pacer {
     timer: PreciseTimer,
     lead: Duration,
 }

@@ -51,7 +51,7 @@ pub(super) async fn check_reachable(
         Err(_) => format!("no connection within {patience:?}"),
     };
     let cure = if cause.contains("certificate") {
-        "name its authority with --ca, or pass --insecure"
+        "give the certificate or its authority with --ca, or pass --insecure"
     } else {
         "check the URL, and that the server runs"
     };

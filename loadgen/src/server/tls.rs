@@ -6,11 +6,14 @@ use std::sync::Arc;
 use anyhow::{Context, ensure};
 use hyper_rustls::{ConfigBuilderExt, HttpsConnector, HttpsConnectorBuilder};
 use hyper_util::client::legacy::connect::HttpConnector;
+use rustls::client::WebPkiServerVerifier;
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
 use rustls::crypto::{WebPkiSupportedAlgorithms, ring, verify_tls12_signature, verify_tls13_signature};
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
-use rustls::{ClientConfig, DigitallySignedStruct, Error, RootCertStore, SignatureScheme};
+use rustls::{
+    ClientConfig, ConfigBuilder, DigitallySignedStruct, Error, RootCertStore, SignatureScheme, WantsVerifier,
+};
 
 pub(super) type Connector = HttpsConnector<HttpConnector>;
 
@@ -20,7 +23,7 @@ pub enum Trust {
     /// Those that this machine's authorities vouch for.
     #[default]
     System,
-    /// Those that the authorities in this PEM file vouch for.
+    /// Those in this PEM file, and those that they vouch for.
     Authorities(PathBuf),
     Any,
 }
@@ -31,8 +34,12 @@ pub(super) fn connector(trust: &Trust, is_https: bool) -> anyhow::Result<Connect
         reason = "the operator builds ring already, and a second provider would lengthen the first build"
     )]
     let provider = Arc::new(ring::default_provider());
-    let any = AnyCertificate(provider.signature_verification_algorithms);
-    let config = ClientConfig::builder_with_provider(provider).with_safe_default_protocol_versions()?;
+    let algorithms = provider.signature_verification_algorithms;
+    let config =
+        ClientConfig::builder_with_provider(provider.clone()).with_safe_default_protocol_versions()?;
+    let lenient = |config: ConfigBuilder<ClientConfig, WantsVerifier>, listed| {
+        config.dangerous().with_custom_certificate_verifier(Arc::new(Lenient { algorithms, listed }))
+    };
     let config = match trust {
         // A machine may have no authorities at all, and plain HTTP needs none.
         _ if !is_https => config.with_root_certificates(RootCertStore::empty()),
@@ -40,14 +47,20 @@ pub(super) fn connector(trust: &Trust, is_https: bool) -> anyhow::Result<Connect
             config.with_native_roots().context("this machine trusts no authority; name one with --ca")?
         }
         Trust::Authorities(path) => {
-            let mut roots = RootCertStore::empty();
-            let certificates =
+            let read =
                 CertificateDer::pem_file_iter(path).with_context(|| format!("cannot read {path:?}"))?;
-            roots.add_parsable_certificates(certificates.flatten());
+            let (certificates, mut roots) = (read.flatten().collect::<Vec<_>>(), RootCertStore::empty());
+            roots.add_parsable_certificates(certificates.clone());
             ensure!(!roots.is_empty(), "{path:?} holds no certificate; give a PEM file");
-            config.with_root_certificates(roots)
+            lenient(
+                config,
+                Some((
+                    certificates,
+                    WebPkiServerVerifier::builder_with_provider(roots.into(), provider).build()?,
+                )),
+            )
         }
-        Trust::Any => config.dangerous().with_custom_certificate_verifier(Arc::new(any)),
+        Trust::Any => lenient(config, None),
     };
     let mut tcp = HttpConnector::new();
     tcp.set_nodelay(true);
@@ -59,20 +72,30 @@ pub(super) fn connector(trust: &Trust, is_https: bool) -> anyhow::Result<Connect
         .wrap_connector(tcp))
 }
 
-/// Still checks the handshake's signatures, so that it costs what a real client's does.
+/// Always checks the handshake's signatures, so the server must hold its certificate's key.
 #[derive(Debug)]
-struct AnyCertificate(WebPkiSupportedAlgorithms);
+struct Lenient {
+    algorithms: WebPkiSupportedAlgorithms,
+    /// The file's certificates, and a verifier with them as its roots. Without them any certificate passes.
+    listed: Option<(Vec<CertificateDer<'static>>, Arc<WebPkiServerVerifier>)>,
+}
 
-impl ServerCertVerifier for AnyCertificate {
+impl ServerCertVerifier for Lenient {
     fn verify_server_cert(
         &self,
-        _: &CertificateDer<'_>,
-        _: &[CertificateDer<'_>],
-        _: &ServerName<'_>,
-        _: &[u8],
-        _: UnixTime,
+        certificate: &CertificateDer<'_>,
+        chain: &[CertificateDer<'_>],
+        name: &ServerName<'_>,
+        ocsp: &[u8],
+        now: UnixTime,
     ) -> Result<ServerCertVerified, Error> {
-        Ok(ServerCertVerified::assertion())
+        match &self.listed {
+            // `openssl req -x509` marks a server's own certificate as an authority, which the usual rules refuse.
+            Some((listed, usual)) if !listed.contains(certificate) => {
+                usual.verify_server_cert(certificate, chain, name, ocsp, now)
+            }
+            _ => Ok(ServerCertVerified::assertion()),
+        }
     }
 
     fn verify_tls12_signature(
@@ -81,7 +104,7 @@ impl ServerCertVerifier for AnyCertificate {
         certificate: &CertificateDer<'_>,
         signature: &DigitallySignedStruct,
     ) -> Result<HandshakeSignatureValid, Error> {
-        verify_tls12_signature(message, certificate, signature, &self.0)
+        verify_tls12_signature(message, certificate, signature, &self.algorithms)
     }
 
     fn verify_tls13_signature(
@@ -90,10 +113,10 @@ impl ServerCertVerifier for AnyCertificate {
         certificate: &CertificateDer<'_>,
         signature: &DigitallySignedStruct,
     ) -> Result<HandshakeSignatureValid, Error> {
-        verify_tls13_signature(message, certificate, signature, &self.0)
+        verify_tls13_signature(message, certificate, signature, &self.algorithms)
     }
 
     fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
-        self.0.supported_schemes()
+        self.algorithms.supported_schemes()
     }
 }

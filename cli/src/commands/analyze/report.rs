@@ -51,7 +51,7 @@ fn findings(analysis: &Analysis) -> Vec<Finding> {
             let [requests, reads, writes, keys] =
                 [analysis.requests, file.reads, file.writes, file.keys].map(count);
             format!(
-                "{requests} requests ({reads} reads, {writes} writes) for {keys} keys over {}",
+                "{requests} requests (reads: {reads}, writes: {writes}) for {keys} keys over {}",
                 long_time(file.seconds)
             )
         }

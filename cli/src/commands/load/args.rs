@@ -71,7 +71,7 @@ pub struct Args {
     pub generators: Option<u32>,
 
     /// Ask for the keys object-0, object-1 and so on [default with the other flags here: 5000]
-    #[arg(long, value_name = "N", help_heading = "Objects")]
+    #[arg(long, value_parser = clap::value_parser!(u64).range(1..), value_name = "N", help_heading = "Objects")]
     pub objects: Option<u64>,
 
     /// zipf,exponent=0.99 (the default), uniform, latest or hotSpot,hotObjects=0.1,moveEvery=10s
@@ -150,7 +150,7 @@ pub struct Args {
     #[arg(long, value_name = "N", help_heading = "HTTP")]
     pub max_in_flight: Option<u32>,
 
-    /// Trust the authorities in this PEM file, in place of this machine's
+    /// Trust the certificates and authorities in this PEM file, in place of this machine's
     #[arg(long, value_name = "FILE", help_heading = "HTTP")]
     pub ca: Option<PathBuf>,
 
