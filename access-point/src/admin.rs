@@ -16,11 +16,13 @@ impl Admin for Proxy {
     }
 
     fn report(&self, registry: &mut Registry) {
-        let (activity, routing) = (self.activity(), self.dispatcher.snapshot());
+        let (activity, routing) = (self.books.activity(), self.dispatcher.snapshot());
         let registry = registry.sub_registry_with_prefix("access_point");
         metrics::counter(registry, "requests", "Reads that arrived", activity.demand.requests);
         metrics::counter(registry, "failures", "Reads that got no node's answer", activity.failed);
         metrics::counter(registry, "retries", "Tries on another replica", activity.retries);
+        metrics::counter(registry, "extra_reads", "Hedges, probes and second tries", activity.extra_reads);
+        metrics::counter(registry, "forwarded", "Reads served by their home site", activity.forwarded);
         metrics::histogram(
             registry,
             "latency",
@@ -46,7 +48,7 @@ impl Admin for Proxy {
                     incarnation: self.incarnation,
                     map_version: routing.map_version,
                     draining: routing.draining,
-                    activity: self.activity(),
+                    activity: self.books.activity(),
                 })
             }
             (&Method::PUT, MAP) => {

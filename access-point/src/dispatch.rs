@@ -14,7 +14,8 @@ use sojourn_stats::NodeId;
 use sojourn_wire::clock;
 use tokio::sync::{Notify, oneshot};
 
-type Waiter = oneshot::Sender<Result<Permit, Refusal>>;
+/// With the request's deadline.
+type Waiter = (oneshot::Sender<Result<Permit, Refusal>>, Duration);
 
 pub(crate) struct Dispatcher {
     spec: AccessPoints,
@@ -32,6 +33,12 @@ struct Table {
     located: BTreeMap<NodeId, Authority>,
 }
 
+impl Table {
+    fn address(&self, node: NodeId) -> Authority {
+        self.located.get(&node).unwrap_or(&self.addresses[node.index()]).clone()
+    }
+}
+
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Snapshot {
     pub map_version: Option<u64>,
@@ -47,20 +54,24 @@ pub(crate) struct Permit {
     pub address: Authority,
     /// How long rate control held the request.
     pub held: Duration,
-    completion: Completion,
+    deadline: Duration,
+    completion: Option<Completion>,
 }
 
 impl Permit {
     pub fn complete(mut self, completion: Completion) {
-        self.completion = completion;
+        self.completion = Some(completion);
     }
 }
 
 impl Drop for Permit {
     fn drop(&mut self) {
+        let now = clock::now();
+        let unanswered = if now >= self.deadline { Completion::Failed } else { Completion::Cancelled };
         if let Some(table) = &mut *self.dispatcher.table.lock() {
-            table.router.complete(self.node, self.completion, clock::now());
-            if matches!(self.completion, Completion::Failed)
+            let completion = self.completion.unwrap_or(unanswered);
+            table.router.complete(self.node, completion, now);
+            if matches!(completion, Completion::Failed)
                 && table.located.get(&self.node) == Some(&self.address)
             {
                 table.located.remove(&self.node);
@@ -118,12 +129,12 @@ impl Dispatcher {
 
     pub async fn admit(self: &Arc<Self>, attempt: Attempt) -> Result<Permit, Refusal> {
         let (waiter, decided) = oneshot::channel();
-        let now = clock::now();
+        let (now, deadline) = (clock::now(), attempt.deadline);
         {
             let mut table = self.table.lock();
             let table = table.as_mut().ok_or(Refusal::NoReplica)?;
-            if let Some((routed, _)) = table.router.submit(attempt, waiter, now) {
-                return self.permit(table, routed);
+            if let Some((routed, _)) = table.router.submit(attempt, (waiter, deadline), now) {
+                return self.decide(table, routed, deadline);
             }
         }
         self.something_held.notify_one();
@@ -132,17 +143,42 @@ impl Dispatcher {
         Ok(permit)
     }
 
-    fn permit(self: &Arc<Self>, table: &Table, routed: Routed) -> Result<Permit, Refusal> {
+    fn decide(
+        self: &Arc<Self>,
+        table: &Table,
+        routed: Routed,
+        deadline: Duration,
+    ) -> Result<Permit, Refusal> {
         match routed {
             Routed::Refused(refusal) => Err(refusal),
-            Routed::Send(node) => Ok(Permit {
-                dispatcher: self.clone(),
-                node,
-                address: table.located.get(&node).unwrap_or(&table.addresses[node.index()]).clone(),
-                held: Duration::ZERO,
-                completion: Completion::Cancelled,
-            }),
+            Routed::Send(node) => Ok(self.permit(table, node, deadline)),
         }
+    }
+
+    fn permit(self: &Arc<Self>, table: &Table, node: NodeId, deadline: Duration) -> Permit {
+        let address = table.address(node);
+        Permit { dispatcher: self.clone(), node, address, held: Duration::ZERO, deadline, completion: None }
+    }
+
+    pub fn probes(self: &Arc<Self>, attempt: &Attempt, chosen: NodeId) -> Vec<Permit> {
+        let Some(table) = &mut *self.table.lock() else { return Vec::new() };
+        let others = table.router.probes(attempt.key_hash, chosen, clock::now());
+        others.into_iter().map(|node| self.permit(table, node, attempt.deadline)).collect()
+    }
+
+    pub fn patience(&self, waited: Duration) -> Duration {
+        self.table.lock().as_ref().map_or(self.spec.timeout.0, |table| table.router.patience(waited))
+    }
+
+    pub fn second_try(self: &Arc<Self>, attempt: &Attempt) -> Option<Permit> {
+        let Some(table) = &mut *self.table.lock() else { return None };
+        table.router.second_try(attempt, clock::now()).map(|node| self.permit(table, node, attempt.deadline))
+    }
+
+    /// The address of the node for a client that will go there by itself.
+    pub fn refer(&self, key_hash: u64) -> Option<Authority> {
+        let Some(table) = &mut *self.table.lock() else { return None };
+        table.router.refer(key_hash, clock::now()).map(|node| table.address(node))
     }
 
     /// Wakes held requests as rate control lets them go. Never returns.
@@ -157,7 +193,10 @@ impl Dispatcher {
             let mut released = Vec::new();
             if let Some(table) = &mut *self.table.lock() {
                 let decided = table.router.release(clock::now()).into_iter();
-                released.extend(decided.map(|(routed, waiter)| (self.permit(table, routed), waiter)));
+                released.extend(
+                    decided
+                        .map(|(routed, (waiter, deadline))| (self.decide(table, routed, deadline), waiter)),
+                );
             }
             // Outside the lock: a permit whose client has left is dropped here, and takes the lock itself.
             released.into_iter().for_each(|(permit, waiter)| drop(waiter.send(permit)));
@@ -174,7 +213,7 @@ mod tests {
     #[tokio::test]
     async fn a_located_address_is_used_until_it_fails_and_an_old_failure_does_not_count() {
         let dispatcher = Dispatcher::new(AccessPoints::default(), 1);
-        let mut map = Map::empty(1, 1, 1).resized(1, 1);
+        let mut map = Map::first(&Default::default(), 1);
         map.nodes[0].address = "node-0:80".into();
         dispatcher.set_map(&map, None).unwrap();
         let admit = async || {

@@ -3,9 +3,14 @@
 //! Every choice is made by `sojourn_routing`; this crate adds the sockets and the clock.
 
 mod admin;
+mod books;
 mod dispatch;
+mod fetch;
 mod map_file;
+mod polaris;
 mod proxy;
+mod sites;
+mod upstream;
 
 use std::sync::Arc;
 
@@ -15,6 +20,7 @@ use sojourn_wire::server;
 use tokio_util::sync::CancellationToken;
 
 use crate::proxy::Proxy;
+use crate::sites::Sites;
 
 /// Serves until SIGINT or SIGTERM.
 pub fn run(config: AccessPointConfig) -> anyhow::Result<()> {
@@ -30,13 +36,21 @@ pub fn run(config: AccessPointConfig) -> anyhow::Result<()> {
 pub fn start(
     config: AccessPointConfig,
     stop: CancellationToken,
-) -> std::io::Result<(Listening, impl Future<Output = ()>)> {
-    let AccessPointConfig { launch, access_points, map_file, seed } = config;
+) -> anyhow::Result<(Listening, impl Future<Output = ()>)> {
+    let AccessPointConfig { launch, access_points, map_file, seed, site, peers } = config;
+    access_points.validate_for_real_processes()?;
+    let sites = site.map(|site| Sites::new(&site, &peers)).transpose()?;
     let (data, admin) = (server::bind(launch.listen)?, server::bind(launch.admin_listen)?);
     let listening = Listening { data: Some(data.local_addr()?), admin: admin.local_addr()? };
     let seed =
         seed.map_or_else(process::new_incarnation, |seed| seed.wrapping_add(u64::from(launch.index) << 32));
-    let proxy = Arc::new(Proxy::new(access_points, seed));
+    let address = data.local_addr()?;
+    let dns = access_points
+        .dns
+        .clone()
+        .map(|dns| polaris::bind(address).map(|socket| (socket, dns.domain)))
+        .transpose()?;
+    let proxy = Arc::new(Proxy::new(access_points, sites, seed));
     let serving = async move {
         // The admin port outlasts the data port, so that the last requests are counted.
         let drained = CancellationToken::new();
@@ -51,6 +65,11 @@ pub fn start(
             },
             sojourn_wire::admin::serve(admin, drained.clone(), launch.token, proxy.clone()),
             drained.run_until_cancelled(proxy.dispatcher.release_held()),
+            drained.run_until_cancelled(async {
+                if let Some((socket, domain)) = dns {
+                    polaris::serve(socket, &domain, &proxy.dispatcher).await;
+                }
+            }),
             drained.run_until_cancelled(map_file::load(map_file, &proxy.dispatcher)),
         );
     };

@@ -14,6 +14,8 @@ use crate::failure::{Failure, Outcome};
 #[derive(Clone)]
 pub struct Job {
     pub cluster: Named<StorageClusterSpec>,
+    /// The other sites, in the order of the cluster's spec.
+    pub peers: Vec<Named<StorageClusterSpec>>,
     pub experiment: Named<ExperimentSpec>,
     pub workload: Workload,
     /// Its trace or rate series.
@@ -43,7 +45,7 @@ impl Job {
         let input_file = experiment.spec.input_file().map(locate).transpose()?;
         let workload =
             Workload::new(&experiment.spec, &cluster.spec, input_file.as_deref().map(file_source))?;
-        Ok(Self { cluster, experiment, workload, input_file })
+        Ok(Self { cluster, peers: Vec::new(), experiment, workload, input_file })
     }
 }
 
@@ -84,19 +86,27 @@ pub fn jobs(files: &[PathBuf], seed: Option<u64>) -> Outcome<Vec<Job>> {
     }
     let job = |(experiment, path): (&Named<ExperimentSpec>, &Path)| {
         let cluster = manifest.cluster_of(&experiment.spec);
-        let job = cluster
-            .and_then(|cluster| Job::new(cluster.clone(), experiment.clone(), path.parent().unwrap_or(path)));
+        let job = cluster.and_then(|cluster| {
+            let peers = cluster.peers_among(&manifest.clusters)?.into_iter().cloned().collect();
+            Ok(Job { peers, ..Job::new(cluster.clone(), experiment.clone(), path.parent().unwrap_or(path))? })
+        });
         job.map_err(|invalid| Failure::bad_file(path, invalid))
     };
     manifest.experiments.iter().zip(origins).map(job).collect()
 }
 
-pub fn only_cluster(files: &[PathBuf]) -> Outcome<Named<StorageClusterSpec>> {
-    match <[_; 1]>::try_from(manifest(files)?.0.clusters) {
-        Ok([cluster]) => Ok(cluster),
-        Err(none) if none.is_empty() => {
-            Err(lacking(files, "there is no StorageCluster; `sojourn init` writes an example"))
-        }
-        Err(_) => Err(lacking(files, "there are several StorageClusters; give a file with only one")),
+/// The one cluster in the files, or all the sites of one deployment.
+pub fn clusters(files: &[PathBuf]) -> Outcome<Vec<Named<StorageClusterSpec>>> {
+    let clusters = manifest(files)?.0.clusters;
+    let first = clusters
+        .first()
+        .ok_or_else(|| lacking(files, "there is no StorageCluster; `sojourn init` writes an example"))?;
+    let peers = first.peers_among(&clusters).map_err(|invalid| lacking(files, &invalid.to_string()))?;
+    if peers.len() + 1 < clusters.len() {
+        return Err(lacking(
+            files,
+            "there are several StorageClusters; give only one, or only sites that are each other's peers",
+        ));
     }
+    Ok(clusters)
 }

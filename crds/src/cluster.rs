@@ -6,9 +6,10 @@ use std::time::Duration;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{ByteSize, ClusterPods, Device, Invalid, Sizes, Span};
+use crate::{AccessPoints, ByteSize, ClusterPods, Device, Invalid, Site, Sizes, Span};
 
 pub const MAX_NODES: u32 = 10_000;
+pub const MAX_WEIGHT: f64 = 100.0;
 pub const MAX_REPLICATION: u32 = 8;
 /// An object is held whole in memory while it is served.
 pub const MAX_OBJECT_BYTES: u64 = 64 << 20;
@@ -35,6 +36,9 @@ pub struct StorageClusterSpec {
     /// Lets the cluster choose its own size. Without it the size is `nodes`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub autoscaling: Option<Autoscaling>,
+    /// Makes the cluster one of several sites.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub site: Option<Site>,
     /// How the cluster runs on Kubernetes. The other backends ignore this.
     #[serde(skip_serializing_if = "crate::pods::is_default")]
     pub kubernetes: ClusterPods,
@@ -56,6 +60,9 @@ pub struct Node {
     /// Gives each disk this service time. Without it the volume runs at its own speed.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub device: Option<Device>,
+    /// Each node's share of the keys, by ordinal, in proportion to the others'. Nodes past the list weigh 1.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub weights: Vec<f64>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -74,38 +81,6 @@ pub enum IoMode {
     Auto,
     Uring,
     Threads,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields, rename_all = "camelCase")]
-pub struct AccessPoints {
-    /// The number of access points.
-    pub replicas: u32,
-    /// Threads that serve requests.
-    pub threads: u32,
-    /// Decides which nodes hold an object.
-    pub placement: Placement,
-    /// Decides which of those nodes serves a request.
-    pub selection: Selection,
-    /// The most requests that one access point holds back under C3's rate control. Further ones get a 503.
-    pub backlog: u32,
-    /// How long an access point works on a request, retries included, before it answers 504.
-    pub timeout: Span,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-pub enum Placement {
-    Spoca,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-pub enum Selection {
-    C3,
-    Primary,
-    Random,
-    LeastOutstanding,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -164,6 +139,7 @@ impl Default for StorageClusterSpec {
             dataset: Dataset::default(),
             sla: Sla::default(),
             autoscaling: None,
+            site: None,
             kubernetes: ClusterPods::default(),
         }
     }
@@ -178,6 +154,7 @@ impl Default for Node {
             threads: 1,
             disks: 1,
             device: None,
+            weights: Vec::new(),
         }
     }
 }
@@ -185,19 +162,6 @@ impl Default for Node {
 impl Default for Volume {
     fn default() -> Self {
         Self { size: ByteSize::mebibytes(1024), storage_class: None }
-    }
-}
-
-impl Default for AccessPoints {
-    fn default() -> Self {
-        Self {
-            replicas: 1,
-            threads: 1,
-            placement: Placement::Spoca,
-            selection: Selection::C3,
-            backlog: 4096,
-            timeout: Span::secs(10),
-        }
     }
 }
 
@@ -216,6 +180,12 @@ impl Default for Sla {
 impl Default for Autoscaling {
     fn default() -> Self {
         Self { min_nodes: 1, max_nodes: 12, policy: ScalingPolicy::Model, scale_down_after: None }
+    }
+}
+
+impl Node {
+    pub fn weight(&self, ordinal: u32) -> f64 {
+        self.weights.get(ordinal as usize).copied().unwrap_or(1.0)
     }
 }
 
@@ -276,11 +246,10 @@ impl StorageClusterSpec {
         if let Some(device) = &node.device {
             device.validate("spec.node.device")?;
         }
-        Invalid::unless_within("spec.accessPoints.replicas", access_points.replicas, 1..=1000)?;
-        Invalid::unless_within("spec.accessPoints.threads", access_points.threads, 1..=256)?;
-        Invalid::unless_within("spec.accessPoints.backlog", access_points.backlog, 0..=1_000_000)?;
-        let patience = Span::millis(1)..=Span::secs(600);
-        Invalid::unless_within("spec.accessPoints.timeout", access_points.timeout, patience)?;
+        let weight = |weight: &f64| Invalid::unless_within("spec.node.weights", *weight, 0.01..=MAX_WEIGHT);
+        node.weights.iter().try_for_each(weight)?;
+        access_points.validate()?;
+        self.site.iter().try_for_each(Site::validate)?;
         dataset.validate()?;
         if sla.percentile > 0.0 && sla.percentile < 1.0 {
             let problem = format!("{} is a share; write it as a percentage, such as 95", sla.percentile);
@@ -299,7 +268,11 @@ impl StorageClusterSpec {
     fn check_dataset_fits(&self) -> Result<(), Invalid> {
         let nodes = *self.size_range().start();
         let objects = self.dataset.objects as f64;
-        let share = f64::from(self.replication.min(nodes)) / f64::from(nodes);
+        let weights = || (0..nodes).map(|ordinal| self.node.weight(ordinal));
+        let heaviest = weights().fold(0.0, f64::max) / weights().sum::<f64>();
+        let at_home =
+            self.site.as_ref().map_or(1.0, |site| site.home / site.homes().map(|home| home.1).sum::<f64>());
+        let share = at_home * (f64::from(self.replication) * heaviest).min(1.0);
         // Placement is random, so the fullest node holds some standard deviations more than the mean.
         let (mean, mean_square) = self.dataset.size_moments(RECORD_OVERHEAD_BYTES);
         let fullest = objects * share * mean + 5.0 * (objects * share * (1.0 - share) * mean_square).sqrt();

@@ -6,8 +6,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Arrivals, ByteSize, Device, ExperimentPods, Invalid, Keys, Mix, Phase, RateSeries, ServiceDistribution,
-    Span, StorageClusterSpec, Tenant, Trace,
+    Arrivals, ByteSize, Device, ExperimentPods, Fault, Invalid, Keys, Mix, Phase, RateSeries,
+    ServiceDistribution, Span, StorageClusterSpec, Tenant, Trace,
 };
 
 const MAX_THRESHOLDS: usize = 32;
@@ -51,6 +51,9 @@ pub struct ExperimentSpec {
     /// Recorded request counts to follow, in place of phases.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub rate_series: Option<RateSeries>,
+    /// What happens to the nodes during the run.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub faults: Vec<Fault>,
     /// What the simulator assumes where the other backends have the real thing.
     pub simulation: Simulation,
     /// How the experiment runs on Kubernetes. The other backends ignore this.
@@ -69,6 +72,18 @@ pub struct Simulation {
     pub fill_rate: ByteSize,
     /// The service time of a volume whose cluster sets no `node.device`.
     pub volume: Device,
+    /// Sends each request to a random access point, some far more often than others. Without it they take turns.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub skew: Option<Skew>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, rename_all = "camelCase")]
+pub struct Skew {
+    /// This share of the access points, from 0 to 1, are the busy ones.
+    pub access_points: f64,
+    /// The share of the requests that they get.
+    pub requests: f64,
 }
 
 impl Default for ExperimentSpec {
@@ -88,6 +103,7 @@ impl Default for ExperimentSpec {
             tenants: Vec::new(),
             trace: None,
             rate_series: None,
+            faults: Vec::new(),
             simulation: Simulation::default(),
             kubernetes: ExperimentPods::default(),
         }
@@ -106,6 +122,7 @@ impl Default for Simulation {
                 shape: None,
                 concurrency: 16,
             },
+            skew: None,
         }
     }
 }
@@ -129,6 +146,7 @@ impl ExperimentSpec {
     pub fn validate(&self, cluster: &StorageClusterSpec) -> Result<(), Invalid> {
         self.validate_sending()?;
         self.check_timeout_covers(cluster.sla.latency)?;
+        Fault::validate_all(&self.faults, cluster)?;
         self.simulation.validate()?;
         self.validate_load(&cluster.dataset)
     }
@@ -176,6 +194,10 @@ impl Simulation {
         )?;
         let rates = ByteSize::kibibytes(1)..=ByteSize(1 << 50);
         Invalid::unless_within("spec.simulation.fillRate", self.fill_rate, rates)?;
+        if let Some(Skew { access_points, requests }) = self.skew {
+            Invalid::unless_within("spec.simulation.skew.accessPoints", access_points, 0.0..=1.0)?;
+            Invalid::unless_within("spec.simulation.skew.requests", requests, 0.0..=1.0)?;
+        }
         self.volume.validate("spec.simulation.volume")
     }
 }

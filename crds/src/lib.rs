@@ -3,9 +3,11 @@
 //! No I/O. Kubernetes types come in only with the `kubernetes` feature.
 #![deny(clippy::disallowed_methods)]
 
+mod access_points;
 mod cluster;
 mod device;
 mod experiment;
+mod fault;
 mod invalid;
 #[cfg(feature = "kubernetes")]
 pub mod kubernetes;
@@ -13,16 +15,20 @@ mod manifest;
 mod parse;
 mod pods;
 mod quantity;
+mod site;
 mod sizes;
 mod workload;
 
+pub use access_points::*;
 pub use cluster::*;
 pub use device::*;
 pub use experiment::*;
+pub use fault::*;
 pub use invalid::Invalid;
 pub use manifest::{API_VERSION, Manifest, Named};
 pub use parse::{MAX_FILE_BYTES, from_value, yaml_documents};
 pub use pods::*;
 pub use quantity::{ByteSize, Span};
+pub use site::*;
 pub use sizes::{SizeDistribution, Sizes};
 pub use workload::*;

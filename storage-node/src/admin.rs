@@ -7,9 +7,10 @@ use prometheus_client::metrics::info::Info;
 use prometheus_client::registry::Registry;
 use sojourn_wire::admin::{Admin, Call, Rejection, json};
 use sojourn_wire::metrics::{counter, gauge, histogram};
-use sojourn_wire::node::{FILL, INVENTORY, Inventory, NodeStatus, STATUS};
+use sojourn_wire::node::{FAULTS, FILL, INVENTORY, Inventory, NodeStatus, STATUS};
 use sojourn_wire::{Body, process};
 
+use crate::faults::Injector;
 use crate::fill::Fills;
 use crate::store::Store;
 
@@ -20,16 +21,17 @@ const PAGED_IN_LIST_BYTES: usize = 48 << 20;
 pub struct NodeAdmin {
     store: Arc<Store>,
     fills: Arc<Fills>,
+    faults: Injector,
     incarnation: u64,
 }
 
 impl NodeAdmin {
     pub fn new(store: Arc<Store>, fills: Arc<Fills>) -> Self {
-        Self { store, fills, incarnation: process::new_incarnation() }
+        Self { faults: Injector::new(store.clone()), store, fills, incarnation: process::new_incarnation() }
     }
 
     fn status(&self) -> NodeStatus {
-        let progress = self.fills.progress();
+        let (progress, faults) = (self.fills.progress(), self.faults.plan_start());
         let state = self.store.state.lock();
         NodeStatus {
             incarnation: self.incarnation,
@@ -37,6 +39,7 @@ impl NodeAdmin {
             parallelism: state.disks.parallelism(),
             filled: progress.filled.map(|share| share.map.version),
             fill_error: progress.error,
+            faults,
             activity: state.activity.clone(),
         }
     }
@@ -98,6 +101,7 @@ impl Admin for NodeAdmin {
         match (call.method.as_str(), call.path.as_str()) {
             ("GET", STATUS) => json(&self.status()),
             ("PUT", FILL) => json(&self.fills.ask(call.json()?).map_err(Rejection::bad_request)?),
+            ("PUT", FAULTS) => json(&self.faults.follow(call.json()?)),
             ("GET", INVENTORY) => tokio::task::spawn_blocking(move || json(&self.inventory()))
                 .await
                 .map_err(|error| Rejection(StatusCode::SERVICE_UNAVAILABLE, error.to_string()))?,

@@ -11,10 +11,13 @@ use sojourn_stats::Served;
 use sojourn_wire::server::text;
 use sojourn_wire::{Body, headers, key};
 
+use crate::faults;
 use crate::store::{Found, Store, Unserved};
 
 pub async fn answer(store: Arc<Store>, request: Request<Incoming>) -> Response<Body> {
+    faults::sit_out_pause(&store).await;
     let mut response = read(&store, &request).await;
+    faults::sit_out_pause(&store).await;
     headers::put_feedback(response.headers_mut(), &store.feedback());
     response
 }

@@ -8,6 +8,7 @@ mod background;
 pub mod calibrate;
 mod data_port;
 mod engine;
+mod faults;
 mod fill;
 mod origin;
 mod page_in;

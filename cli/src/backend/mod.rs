@@ -46,7 +46,9 @@ impl Backend {
     /// Refuses what this backend cannot run.
     pub fn check(self, job: &Job) -> Outcome {
         match self {
-            Self::Local => local::check_size(&job.cluster.spec),
+            Self::Local => {
+                job.peers.iter().chain([&job.cluster]).try_for_each(|cluster| local::check(&cluster.spec))
+            }
             Self::Sim => Ok(()),
         }
     }

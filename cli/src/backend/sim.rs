@@ -15,7 +15,9 @@ pub(super) fn run(job: &Job, options: &mut Options<'_>) -> Outcome<Finished> {
         |path| File::create(path).with_context(|| format!("cannot write {}", std::path::Path::display(path)));
     let mut file = options.requests.map(create).transpose()?.map(BufWriter::new);
     let log = file.as_mut().map(|file| file as &mut dyn Write);
-    let mut simulation = Simulation::new(&job.cluster.spec, &job.experiment.spec, &job.workload, log)?;
+    let peers: Vec<_> = job.peers.iter().map(|peer| &peer.spec).collect();
+    let mut simulation =
+        Simulation::with_peers(&job.cluster.spec, &peers, &job.experiment.spec, &job.workload, log)?;
     let mut error = None;
     while !simulation.is_complete() && error.is_none() && !interruption().is_cancelled() {
         error = simulation.step().err().map(Into::into);

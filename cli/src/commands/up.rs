@@ -4,13 +4,14 @@ use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 
 use serde_json::json;
+use sojourn_crds::{Named, StorageClusterSpec};
 use sojourn_report::table::Table;
 use sojourn_wire::admin::Token;
 use sojourn_wire::process;
 
 use super::roles::token_from_environment;
 use crate::backend::interruption;
-use crate::backend::local::{self, Cluster, Folder, Settings};
+use crate::backend::local::{self, Cluster, Folder, Settings, Sites};
 use crate::failure::Outcome;
 use crate::input;
 use crate::output::{Format, print};
@@ -18,7 +19,7 @@ use crate::progress::Progress;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// A spec with one StorageCluster. Its Experiments are not run
+    /// A spec with one StorageCluster, or with several sites. Its Experiments are not run
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
 
@@ -32,49 +33,66 @@ pub struct Args {
 }
 
 pub fn execute(Args { files, data, listen }: Args, format: Format) -> Outcome {
-    let named = input::only_cluster(&files)?;
-    local::check_size(&named.spec)?;
+    let clusters = input::clusters(&files)?;
+    clusters.iter().try_for_each(|cluster| local::check(&cluster.spec))?;
     let token = token_from_environment()?.unwrap_or_else(Token::random);
     let stop = interruption();
-    let folder = match data {
-        Some(path) => Folder::kept(&path, &named.spec)?,
-        // The system's temporary folder comes second, because it is often memory and not a disk.
-        None => Folder::scratch(Path::new("."), &named.spec)
-            .or_else(|_| Folder::scratch(&std::env::temp_dir(), &named.spec))?,
-    };
+    let specs = clusters
+        .iter()
+        .map(|cluster| Ok((cluster, folder(data.as_deref(), cluster)?)))
+        .collect::<Outcome<_>>()?;
     process::runtime(1)?.block_on(async {
-        let settings =
-            Settings { seed: process::new_incarnation(), token, listen, progress: Progress::shown() };
-        let mut cluster = Cluster::start(&named, folder, settings).await?;
-        let ending = stop.run_until_cancelled(serve(&mut cluster, format)).await;
-        cluster.stop().await;
+        let settings = Settings { seed: process::new_incarnation(), token, progress: Progress::shown() };
+        let mut sites = Sites::start(specs, listen, &settings).await?;
+        let ending = stop.run_until_cancelled(serve(&mut sites, format)).await;
+        sites.stop().await;
         ending.unwrap_or(Ok(()))
     })
 }
 
-async fn serve(cluster: &mut Cluster, format: Format) -> Outcome {
-    announce(cluster, format)?;
-    loop {
-        tokio::time::sleep_until(cluster.next_step()).await;
-        cluster.step().await?;
+fn folder(data: Option<&Path>, Named { name, spec }: &Named<StorageClusterSpec>) -> Outcome<Folder> {
+    match data {
+        Some(path) if spec.site.is_some() => Folder::kept(&path.join(name), spec),
+        Some(path) => Folder::kept(path, spec),
+        // The system's temporary folder comes second, because it is often memory and not a disk.
+        None => {
+            Folder::scratch(Path::new("."), spec).or_else(|_| Folder::scratch(&std::env::temp_dir(), spec))
+        }
     }
 }
 
-fn announce(cluster: &Cluster, format: Format) -> Outcome {
+async fn serve(sites: &mut Sites, format: Format) -> Outcome {
+    announce(&sites.clusters, format)?;
+    loop {
+        sites.step().await?;
+    }
+}
+
+fn announce(clusters: &[Cluster], format: Format) -> Outcome {
     let url = |address: SocketAddr| format!("http://{address}");
-    if format == Format::Json {
-        let [access_points, nodes] = [&cluster.access_points, &cluster.nodes].map(|children| {
-            let entries = children
-                .iter()
-                .map(|one| json!({"url": url(one.data), "adminUrl": url(one.admin), "pid": one.pid}));
-            entries.collect::<Vec<_>>()
-        });
-        return print(format_args!("{}\n", json!({"accessPoints": access_points, "nodes": nodes})));
+    let (mut access_points, mut nodes) = (Vec::new(), Vec::new());
+    let mut table = Table::new(["cluster", "process", "url", "admin", "pid"]);
+    for cluster in clusters {
+        for (children, entries) in
+            [(&cluster.access_points, &mut access_points), (&cluster.nodes, &mut nodes)]
+        {
+            for one in children {
+                entries.push(json!({"cluster": cluster.name, "url": url(one.data), "adminUrl": url(one.admin), "pid": one.pid}));
+                table.push([
+                    cluster.name.clone(),
+                    one.name(),
+                    url(one.data),
+                    url(one.admin),
+                    one.pid.to_string(),
+                ]);
+            }
+        }
     }
-    let mut table = Table::new(["process", "url", "admin", "pid"]);
-    for child in cluster.access_points.iter().chain(&cluster.nodes) {
-        table.push([child.name(), url(child.data), url(child.admin), child.pid.to_string()]);
+    let example = access_points.first().and_then(|first| first["url"].as_str()).unwrap_or_default();
+    match format {
+        Format::Json => print(format_args!("{}\n", json!({"accessPoints": access_points, "nodes": nodes}))),
+        Format::Text => {
+            print(format_args!("{table}\n\nServing until Ctrl-C. Try: curl -I {example}/object-0\n"))
+        }
     }
-    let example = cluster.access_points.first().map(|first| url(first.data)).unwrap_or_default();
-    print(format_args!("{table}\n\nServing until Ctrl-C. Try: curl -I {example}/object-0\n"))
 }

@@ -54,7 +54,7 @@ pub struct SubmittedExperiment(#[schemars(with = "ExperimentSpec")] pub Value);
 impl StorageCluster {
     pub fn valid_spec(&self) -> Result<StorageClusterSpec, Invalid> {
         let spec: StorageClusterSpec = from_value(self.spec.0.clone(), "spec")?;
-        spec.validate().map(|()| spec)
+        spec.validate().and_then(|()| spec.access_points.validate_for_real_processes()).map(|()| spec)
     }
 
     pub fn is_paused(&self) -> bool {

@@ -63,7 +63,7 @@ impl Membership {
         self.next.take_if(|next| {
             let still_wanted = if next.size() > size { next.size() <= target } else { next.size() >= target };
             let joiner_lost = (size..next.size()).any(|id| !seen.nodes.contains_key(&NodeId(id)));
-            !still_wanted || joiner_lost || next.replication != spec.replication
+            !still_wanted || joiner_lost || *next != next.following(spec, next.size())
         });
         if self.next.is_none() {
             self.next = self.propose(target, spec, seen);
@@ -77,9 +77,8 @@ impl Membership {
         if self.serving.is_none() && reachable < target {
             return None;
         }
-        let empty = || Map::empty(spec.replication, target, *spec.size_range().end());
-        let current = self.serving.clone().unwrap_or_else(empty);
-        let mut map = Map { replication: spec.replication, ..current.resized(reachable, current.version) };
+        let current = self.serving.as_ref();
+        let mut map = current.map_or_else(|| Map::first(spec, target), |map| map.following(spec, reachable));
         for node in &mut map.nodes {
             if let Some(report) = seen.nodes.get(&node.id) {
                 node.address.clone_from(&report.address);
@@ -88,7 +87,7 @@ impl Membership {
         // Access points refuse older maps, and may remember one that a restored state does not.
         let newest_seen =
             seen.access_points.iter().filter_map(|report| report.map_version).max().unwrap_or(0);
-        if map == current && newest_seen <= current.version {
+        if current.is_some_and(|current| map == *current && newest_seen <= current.version) {
             return None;
         }
         self.last_version = self.last_version.max(newest_seen) + 1;

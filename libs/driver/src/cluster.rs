@@ -2,8 +2,9 @@
 
 use std::collections::BTreeMap;
 use std::net::SocketAddr;
+use std::time::Duration;
 
-use futures_util::future::{join, join_all};
+use futures_util::future::{join, join_all, join3};
 use hyper::Method;
 use sojourn_control::{AccessPointReport, Controller, NodeReport, Observation};
 use sojourn_stats::{AccessPointActivity, NodeActivity, NodeId};
@@ -66,6 +67,7 @@ struct KnownNode {
     io: IoStatus,
     filled: Option<u64>,
     fill_error: Option<String>,
+    faults: Option<Duration>,
 }
 
 impl ClusterDriver {
@@ -105,8 +107,9 @@ impl ClusterDriver {
         self.nodes.clear();
         self.node_counters.retain(|admin| endpoints.nodes.values().any(|node| node.admin == admin));
         for ((id, endpoint @ NodeEndpoint { data, admin }), status) in endpoints.nodes.iter().zip(nodes) {
-            let Some(NodeStatus { incarnation, io, parallelism, filled, fill_error, activity, .. }) =
-                logged(status)
+            let Some(NodeStatus {
+                incarnation, io, parallelism, filled, fill_error, faults, activity, ..
+            }) = logged(status)
             else {
                 self.node_counters.miss(admin);
                 continue;
@@ -114,7 +117,7 @@ impl ClusterDriver {
             let (activity, even) = self.node_counters.advance(admin, incarnation, activity);
             seen.uneven |= !even;
             seen.nodes.insert(*id, NodeReport { address: data.clone(), filled, parallelism, activity });
-            self.nodes.insert(*id, KnownNode { admin: admin.clone(), io, filled, fill_error });
+            self.nodes.insert(*id, KnownNode { admin: admin.clone(), io, filled, fill_error, faults });
             self.company.located.extend(endpoint.located().map(|at| (*id, at)));
         }
 
@@ -138,8 +141,18 @@ impl ClusterDriver {
 
     /// Sends the orders to whoever was last seen without them. What fails is sent again after the next observation.
     pub async fn push(&mut self, controller: &Controller) {
-        let (_, all_told) = join(self.push_fills(controller), self.push_map(controller)).await;
+        let (.., all_told) =
+            join3(self.push_faults(controller), self.push_fills(controller), self.push_map(controller)).await;
         self.told = if all_told { self.company.clone() } else { Company::default() };
+    }
+
+    async fn push_faults(&self, controller: &Controller) {
+        let plan = controller.recorder().and_then(|recorder| recorder.faults());
+        let behind = self.nodes.values().filter(|node| node.faults != plan.map(|plan| plan.start));
+        let calls = behind.map(async |node| {
+            logged::<()>(self.client.send(Method::PUT, &node.admin, node::FAULTS, &plan).await)
+        });
+        join_all(calls).await;
     }
 
     async fn push_fills(&self, controller: &Controller) {

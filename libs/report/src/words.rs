@@ -126,10 +126,17 @@ pub fn requests(requests: &Requests, verified: bool) -> Finding {
     let causes: Vec<_> =
         causes.iter().filter(|(n, _)| *n > 0).map(|(n, cause)| format!("{} {cause}", count(*n))).collect();
     let causes = if causes.is_empty() { String::new() } else { format!(" ({})", causes.join(", ")) };
+    let besides = [
+        (requests.retries, "retries"),
+        (requests.extra_reads, "extra reads"),
+        (requests.forwarded, "served by their home site"),
+    ];
+    let besides: String =
+        besides.iter().filter(|(n, _)| *n > 0).map(|(n, what)| format!("; {} {what}", count(*n))).collect();
     let corrupt = if verified { format!(", {corrupt} corrupt") } else { String::new() };
     Finding {
         topic: "Requests",
-        text: format!("{scheduled} scheduled, {ok} ok, {failed} failed{causes}{corrupt}"),
+        text: format!("{scheduled} scheduled, {ok} ok, {failed} failed{causes}{corrupt}{besides}"),
         good: Some(requests.ok == requests.scheduled),
     }
 }

@@ -1,17 +1,26 @@
-//! Which nodes hold a key (SPOCA), which of them serves a request, and when (C3 and its baselines).
+//! Which site and which nodes hold a key (Zebra, SPOCA), which of them serves a request, and when (C3 and others).
 //!
 //! No I/O and no clock: the access point and the simulator drive the same [`Router`].
 #![deny(clippy::disallowed_methods)]
 
 mod backlog;
+mod budget;
+mod hash;
 mod health;
+mod hedge;
 mod map;
+mod placement;
 mod policy;
+mod popularity;
 mod rate;
-mod retry;
+mod request;
 mod router;
-mod spoca;
+mod selector;
+mod zebra;
 
+pub use hash::key_hash;
 pub use map::{InvalidMap, Map, Member, Segment};
-pub use router::{Attempt, Completion, Refusal, Routed, Router};
-pub use spoca::{Locator, Replicas, key_hash};
+pub use placement::{Locator, Replicas};
+pub use request::{Answer, Attempt, Completion, Refusal, Routed};
+pub use router::Router;
+pub use zebra::{Homes, Locale, Zebra};

@@ -1,23 +1,30 @@
 //! The numbered map of nodes and their SPOCA segments. It is stored, so its JSON is a format.
 
 use serde::{Deserialize, Serialize};
-use sojourn_crds::{MAX_NODES, MAX_REPLICATION};
+use sojourn_crds::{MAX_NODES, MAX_REPLICATION, Node, Placement, StorageClusterSpec};
 use sojourn_stats::NodeId;
+
+use crate::Homes;
 
 /// The number of points that a key's walk can land on.
 pub(crate) const SPACE: u64 = 1 << 32;
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Map {
     pub format: u32,
     /// Grows with every change. No two different maps of one cluster share it.
     pub version: u64,
+    #[serde(default)]
+    pub placement: Placement,
     pub replication: u32,
-    /// The length of a node's segment.
+    /// The length of the segment of a node of weight 1.
     pub unit: u64,
     /// By ordinal, from 0 with no gaps.
     pub nodes: Vec<Member>,
+    /// If the cluster is one of several sites.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub homes: Option<Homes>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -56,48 +63,77 @@ impl Segment {
 impl Map {
     pub const FORMAT: u32 = 1;
 
-    /// A map with no nodes yet, whose space has room to grow from `nodes` towards `max_nodes`.
-    /// Empty space lengthens every walk, so the room is capped.
-    pub fn empty(replication: u32, nodes: u32, max_nodes: u32) -> Self {
-        let room = max_nodes.min(nodes.saturating_mul(32)).max(16).next_power_of_two();
-        Self {
+    /// A cluster's first map. Its space has room to grow towards the largest size that the spec allows;
+    /// empty space lengthens every walk, so that room is capped.
+    pub fn first(spec: &StorageClusterSpec, nodes: u32) -> Self {
+        let foreseen = (*spec.size_range().end()).clamp(nodes, nodes.saturating_mul(32));
+        let weight: f64 = (0..foreseen).map(|node| spec.node.weight(node)).sum();
+        let empty = Self {
             format: Self::FORMAT,
             version: 0,
-            replication,
-            unit: SPACE / u64::from(room),
+            placement: Placement::default(),
+            replication: 1,
+            unit: SPACE / (weight.ceil() as u64).max(16).next_power_of_two(),
             nodes: Vec::new(),
-        }
+            homes: None,
+        };
+        empty.following(spec, nodes)
     }
 
-    pub fn size(&self) -> u32 {
-        self.nodes.len() as u32
-    }
-
-    /// This map with `nodes` nodes, added or removed at the top, and no address for those that join.
-    /// The others keep their segments, so keys move only to a node that joins or from one that leaves.
+    /// This map brought into line with `spec`, with nodes added or removed at the top. Those that join have no address.
+    ///
+    /// The others keep their segments, so keys move only to or from a node that joins, leaves or changes weight.
     /// The exception is a full space: then every segment is halved, which moves about half of the keys.
-    pub fn resized(&self, nodes: u32, version: u64) -> Self {
-        let mut map = Self { version, ..self.clone() };
+    pub fn following(&self, spec: &StorageClusterSpec, nodes: u32) -> Self {
+        let mut map = Self {
+            placement: spec.access_points.placement,
+            replication: spec.replication,
+            homes: spec.site.as_ref().map(Homes::of),
+            ..self.clone()
+        };
         map.nodes.truncate(nodes as usize);
-        while !map.fill_gaps(nodes) && map.unit > 1 {
+        let unplaced =
+            |id| Member { id: NodeId(id), address: String::new(), segment: Segment { start: 0, length: 0 } };
+        map.nodes.extend((map.size()..nodes).map(unplaced));
+        while !map.fit_segments(&spec.node) && map.unit > 1 {
             map.unit /= 2;
-            map.nodes.iter_mut().for_each(|node| node.segment.length = node.segment.length.div_ceil(2));
         }
         map
     }
 
-    /// Adds nodes in the lowest gaps that fit. Says whether there was room for all.
-    fn fill_gaps(&mut self, nodes: u32) -> bool {
-        let mut free_from = 0;
-        for taken in self.sorted_segments().into_iter().chain([Segment { start: SPACE, length: 0 }]) {
-            while self.size() < nodes && free_from + self.unit <= taken.start {
-                let segment = Segment { start: free_from, length: self.unit };
-                self.nodes.push(Member { id: NodeId(self.size()), address: String::new(), segment });
-                free_from = segment.end();
-            }
-            free_from = taken.end();
+    /// Gives each node a segment of its weight: where it is if there is room, or else in the lowest gap that fits.
+    /// Says whether there was room for all.
+    fn fit_segments(&mut self, spec: &Node) -> bool {
+        let unit = self.unit as f64;
+        let wanted = |node: &Member| ((unit * spec.weight(node.id.0)) as u64).max(1);
+        self.nodes.iter_mut().for_each(|node| node.segment.length = node.segment.length.min(wanted(node)));
+        let mut gaps = self.gaps();
+        for node in self.nodes.iter_mut().filter(|node| node.segment.length < wanted(node)) {
+            let (length, Segment { start, length: had }) = (wanted(node), node.segment);
+            let adjoining =
+                gaps.iter().position(|gap| had > 0 && gap.start == start + had && had + gap.length >= length);
+            let Some(index) = adjoining.or_else(|| gaps.iter().position(|gap| gap.length >= length)) else {
+                return false;
+            };
+            let (gap, taken) = (gaps[index], if adjoining.is_some() { length - had } else { length });
+            node.segment = Segment { start: if adjoining.is_some() { start } else { gap.start }, length };
+            gaps[index] = Segment { start: gap.start + taken, length: gap.length - taken };
         }
-        self.size() == nodes
+        true
+    }
+
+    fn gaps(&self) -> Vec<Segment> {
+        let taken = self.sorted_segments().into_iter().filter(|segment| segment.length > 0);
+        let mut free_from = 0;
+        let gaps = taken.chain([Segment { start: SPACE, length: 0 }]).map(|segment| {
+            let start = std::mem::replace(&mut free_from, segment.end());
+            Segment { start, length: segment.start.saturating_sub(start) }
+        });
+        gaps.filter(|gap| gap.length > 0).collect()
+    }
+
+    pub fn size(&self) -> u32 {
+        self.nodes.len() as u32
     }
 
     fn sorted_segments(&self) -> Vec<Segment> {

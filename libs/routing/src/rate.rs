@@ -5,15 +5,9 @@
 
 use std::time::Duration;
 
-/// δ. Rates are in requests per interval.
-const INTERVAL: Duration = Duration::from_millis(20);
-/// β: the share that a cut removes.
-const CUT: f64 = 0.2;
-/// γ, with times in milliseconds.
-const GROWTH: f64 = 4e-6;
-/// s_max: the most that one reply raises the limit by.
-const MAX_STEP: f64 = 10.0;
-const HYSTERESIS: Duration = INTERVAL.saturating_mul(2);
+use sojourn_crds::C3;
+
+/// Limits are in requests per interval.
 const INITIAL_LIMIT: f64 = 10.0;
 /// Without a floor, a node that stalled once would never be probed again.
 const MIN_LIMIT: f64 = 1.0;
@@ -58,8 +52,11 @@ impl Default for RateControl {
 
 impl RateControl {
     /// Takes one request out of the allowance, if there is any left.
-    pub fn try_send(&mut self, now: Duration) -> bool {
-        self.advance(now);
+    pub fn try_send(&mut self, spec: &C3, now: Duration) -> bool {
+        if !spec.rate_control {
+            return true;
+        }
+        self.advance(spec, now);
         if self.tokens < 1.0 {
             self.last_exhausted = Some(now);
             return false;
@@ -69,37 +66,39 @@ impl RateControl {
         true
     }
 
-    pub fn answered(&mut self, latency: Duration, in_flight: u32, now: Duration) {
-        self.advance(now);
+    pub fn answered(&mut self, spec: &C3, latency: Duration, in_flight: u32, now: Duration) {
+        self.advance(spec, now);
         self.replies += 1;
         self.fastest_reply = self.fastest_reply.min(latency);
-        let exhausted = self.last_exhausted.is_some_and(|at| now <= at + INTERVAL);
+        let exhausted = self.last_exhausted.is_some_and(|at| now <= at + spec.interval.0);
         // Growing at half use keeps the limit clear of the chance bursts of a load that the node can serve.
         let half_used = 2.0 * f64::from(self.sent) >= self.limit;
         if !exhausted && !half_used {
             return;
         }
-        if !self.is_behind(in_flight) {
-            self.raise(now);
-        } else if exhausted && now >= self.last_change + HYSTERESIS {
+        if !self.is_behind(spec, in_flight) {
+            self.raise(spec, now);
+        } else if exhausted
+            && now >= self.last_change + spec.hysteresis.map_or(2 * spec.interval.0, |span| span.0)
+        {
             self.last_cut = Some((self.limit, now));
-            self.limit = (self.limit * (1.0 - CUT)).max(MIN_LIMIT);
+            self.limit = (self.limit * (1.0 - spec.beta)).max(MIN_LIMIT);
             self.last_change = now;
         }
     }
 
-    fn is_behind(&self, in_flight: u32) -> bool {
-        let intervals = self.fastest_reply.div_duration_f64(INTERVAL) + TOLERATED_INTERVALS;
+    fn is_behind(&self, spec: &C3, in_flight: u32) -> bool {
+        let intervals = self.fastest_reply.div_duration_f64(spec.interval.0) + TOLERATED_INTERVALS;
         f64::from(in_flight) > INITIAL_LIMIT + self.reply_rate.max(f64::from(self.replies)) * intervals
     }
 
     /// The curve `γ·(ΔT − ∛(β·R₀/γ))³ + R₀`: quickly back to the rate of the last cut, level there, then probing.
-    fn raise(&mut self, now: Duration) {
+    fn raise(&mut self, spec: &C3, now: Duration) {
         let curve = self.last_cut.map_or(f64::INFINITY, |(saturation, at)| {
             let millis = now.saturating_sub(at).as_secs_f64() * 1e3;
-            GROWTH * (millis - (CUT * saturation / GROWTH).cbrt()).powi(3) + saturation
+            spec.gamma * (millis - (spec.beta * saturation / spec.gamma).cbrt()).powi(3) + saturation
         });
-        let raised = curve.min(self.limit + MAX_STEP);
+        let raised = curve.min(self.limit + spec.max_step);
         if raised > self.limit {
             self.tokens += raised - self.limit;
             self.limit = raised;
@@ -107,15 +106,15 @@ impl RateControl {
         }
     }
 
-    fn advance(&mut self, now: Duration) {
-        let elapsed = now.saturating_sub(self.refilled).div_duration_f64(INTERVAL);
+    fn advance(&mut self, spec: &C3, now: Duration) {
+        let elapsed = now.saturating_sub(self.refilled).div_duration_f64(spec.interval.0);
         self.tokens = (self.tokens + elapsed * self.limit).min(self.limit);
         self.refilled = self.refilled.max(now);
         if now >= self.interval_end {
-            let idle_intervals = (now - self.interval_end).div_duration_f64(INTERVAL);
+            let idle_intervals = (now - self.interval_end).div_duration_f64(spec.interval.0);
             self.reply_rate += REPLY_RATE_WEIGHT * (f64::from(self.replies) - self.reply_rate);
             self.reply_rate /= 1.0 + REPLY_RATE_WEIGHT * idle_intervals;
-            (self.sent, self.replies, self.interval_end) = (0, 0, now + INTERVAL);
+            (self.sent, self.replies, self.interval_end) = (0, 0, now + spec.interval.0);
         }
     }
 }

@@ -1,151 +1,164 @@
-//! One access point's routing: placement, health, selection, rate control and retries together.
+//! One access point's routing: when a request goes, and how often. [`Selector`] says where.
 
 use std::time::Duration;
 
-use rand::SeedableRng;
-use rand_xoshiro::Xoshiro256PlusPlus;
-use sojourn_crds::AccessPoints;
-use sojourn_stats::{Feedback, NodeId};
+use rand::RngExt;
+use sojourn_crds::{AccessPoints, Placement};
+use sojourn_stats::NodeId;
 
 use crate::backlog::Backlog;
-use crate::health::Health;
-use crate::policy::{self, Answer, Policy, View};
-use crate::retry::RetryBudget;
-use crate::{Locator, Replicas};
+use crate::budget::Budget;
+use crate::hedge::Hedging;
+use crate::popularity::{Reach, Window};
+use crate::selector::Selector;
+use crate::{Attempt, Completion, Locator, Refusal, Replicas, Routed};
 
 const MAX_TRIES: usize = 3;
-/// How often held requests are looked at: a twentieth of rate control's interval.
+const RETRIES_A_REQUEST: f64 = 0.2;
+/// Enough for all that is in flight to a node when it dies.
+const RETRY_RESERVE: f64 = 4096.0;
+/// How often held requests are looked at: a twentieth of rate control's usual interval.
 const RELEASE_PERIOD: Duration = Duration::from_millis(1);
-
-/// A request's wish to be sent to some node.
-#[derive(Clone, Debug)]
-pub struct Attempt {
-    pub key_hash: u64,
-    pub deadline: Duration,
-    /// The nodes on which it has failed.
-    pub tried: Replicas,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Routed {
-    /// It counts as in flight until [`Router::complete`] is called.
-    Send(NodeId),
-    Refused(Refusal),
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum Refusal {
-    #[error("the replicas are saturated and the access point's backlog is full")]
-    BacklogFull,
-    #[error("the request's time ran out")]
-    Expired,
-    #[error("no replica answered")]
-    NoReplica,
-}
-
-impl Refusal {
-    /// The HTTP status that the client gets.
-    pub fn status(self) -> u16 {
-        match self {
-            Self::BacklogFull | Self::NoReplica => 503,
-            Self::Expired => 504,
-        }
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Completion {
-    /// `latency` runs from the send.
-    Answered {
-        latency: Duration,
-        feedback: Feedback,
-    },
-    Failed,
-    /// The client left, which says nothing about the node.
-    Cancelled,
-}
 
 /// `T` is the caller's handle on a request, given back with the decision.
 pub struct Router<T> {
-    nodes: Nodes,
-    backlog: Backlog<(Attempt, T)>,
-    retries: RetryBudget,
+    selector: Selector,
+    backlog: Backlog<(Attempt, Reach, T)>,
     next_release: Duration,
-}
-
-struct Nodes {
-    locator: Locator,
-    /// Never shortened: a node that has left the map still has requests to finish.
-    in_flight: Vec<u32>,
-    health: Vec<Health>,
-    policy: Box<dyn Policy>,
-    access_points: u32,
-    rng: Xoshiro256PlusPlus,
+    retries: Budget,
+    hedging: Option<Hedging>,
+    popularity: Option<Window>,
+    probe_share: f64,
+    /// Round robin's place.
+    turn: u64,
 }
 
 impl<T> Router<T> {
     pub fn new(spec: &AccessPoints, locator: Locator, seed: u64, now: Duration) -> Self {
-        let nodes = Nodes {
-            locator,
-            in_flight: Vec::new(),
-            health: Vec::new(),
-            policy: policy::for_selection(spec.selection),
-            access_points: spec.replicas,
-            rng: Xoshiro256PlusPlus::seed_from_u64(seed),
-        };
-        let backlog = Backlog::new(spec.backlog as usize);
-        let mut router = Self { nodes, backlog, retries: RetryBudget::default(), next_release: now };
-        router.nodes.fit_to_map(now);
-        router
+        Self {
+            selector: Selector::new(spec, locator, seed, now),
+            backlog: Backlog::new(spec.backlog as usize),
+            next_release: now,
+            retries: Budget::new(RETRIES_A_REQUEST, RETRY_RESERVE),
+            hedging: spec.hedge.map(Hedging::new),
+            popularity: spec.popularity.map(Window::new),
+            probe_share: spec.probes,
+            turn: seed >> 32,
+        }
     }
 
     pub fn set_map(&mut self, locator: Locator, now: Duration) {
-        self.nodes.locator = locator;
-        self.nodes.fit_to_map(now);
+        self.selector.set_map(locator, now);
     }
 
     /// How many access points share the nodes, which C3 compensates for.
     pub fn set_access_points(&mut self, access_points: u32) {
-        self.nodes.access_points = access_points.max(1);
+        self.selector.access_points = access_points.max(1);
     }
 
-    /// Decides at once, or holds the request and returns `None`; then it comes out of [`Self::release`].
+    /// Counts a new request for the key.
+    fn reach(&mut self, key_hash: u64, now: Duration) -> Reach {
+        if self.selector.locator.placement() == Placement::RoundRobin {
+            self.turn += 1;
+            return Reach { first_step: self.turn, extra_nodes: 0 };
+        }
+        self.popularity
+            .as_mut()
+            .map_or_else(Reach::default, |window| window.reach(key_hash, &self.selector.locator, now))
+    }
+
+    /// Where a request that has been sent before goes next.
+    fn reach_again(&self) -> Reach {
+        let rotates = self.selector.locator.placement() == Placement::RoundRobin;
+        Reach { first_step: if rotates { self.turn } else { 0 }, extra_nodes: 0 }
+    }
+
+    /// Takes a new request, or one whose every try has failed. Decides at once, or holds the request and
+    /// returns `None`; then it comes out of [`Self::release`].
     pub fn submit(&mut self, attempt: Attempt, handle: T, now: Duration) -> Option<(Routed, T)> {
         let refused = |refusal, handle| Some((Routed::Refused(refusal), handle));
         if now >= attempt.deadline {
             return refused(Refusal::Expired, handle);
         }
-        let candidates = self.nodes.candidates(&attempt, now);
-        if attempt.tried.is_empty() {
+        let is_new = attempt.tried.is_empty();
+        let reach = if is_new { self.reach(attempt.key_hash, now) } else { self.reach_again() };
+        let candidates = self.selector.candidates(&attempt, reach, now);
+        if is_new {
             self.retries.earn();
+            self.hedging.iter_mut().for_each(|hedging| hedging.budget.earn());
         } else if candidates.is_empty() || attempt.tried.len() >= MAX_TRIES || !self.retries.try_spend() {
             return refused(Refusal::NoReplica, handle);
         }
         if !self.backlog.is_waiting_for(&candidates)
-            && let Some(node) = self.nodes.send(&candidates, now)
+            && let Some(node) = self.selector.send(&candidates, attempt.key_hash, now)
         {
             return Some((Routed::Send(node), handle));
         }
         if self.backlog.len() == 0 {
             self.next_release = now + RELEASE_PERIOD;
         }
-        let (_, handle) = self.backlog.push(&candidates, (attempt, handle)).err()?;
+        let (.., handle) = self.backlog.push(&candidates, (attempt, reach, handle)).err()?;
         refused(Refusal::BacklogFull, handle)
     }
 
-    pub fn complete(&mut self, node: NodeId, completion: Completion, now: Duration) {
-        let Nodes { in_flight, health, policy, .. } = &mut self.nodes;
-        let in_flight = &mut in_flight[node.index()];
-        *in_flight -= 1;
-        let Some(health) = health.get_mut(node.index()) else { return };
-        match completion {
-            Completion::Answered { latency, feedback } => {
-                health.answered(now);
-                policy.answered(node, &Answer { latency, feedback, in_flight: *in_flight, now });
-            }
-            Completion::Failed => health.failed(now),
-            Completion::Cancelled => {}
+    /// For a request that was just sent to `chosen`: the other replicas, if it is one of those that probe them all.
+    /// Each counts as in flight.
+    pub fn probes(&mut self, key_hash: u64, chosen: NodeId, now: Duration) -> Replicas {
+        if self.probe_share == 0.0 || !self.selector.rng.random_bool(self.probe_share) {
+            return Replicas::new();
         }
+        let mut others = self.selector.locator.replicas(key_hash);
+        others.retain(|node| *node != chosen && self.selector.is_up(*node, now));
+        others.iter().for_each(|node| self.selector.health[node.index()].sent(now));
+        others
+    }
+
+    /// How much longer to leave a request that was sent `waited` ago, before asking for a [`Self::second_try`].
+    pub fn patience(&self, waited: Duration) -> Duration {
+        let until_hedge = self.hedging.as_ref().filter(|_| waited.is_zero()).map(Hedging::delay);
+        let until_stall = self.selector.stall.saturating_sub(waited).max(self.selector.stall / 4);
+        until_hedge.map_or(until_stall, |delay| delay.min(until_stall)).max(Duration::from_micros(1))
+    }
+
+    /// Another node for a request that is still unanswered, if its node seems frozen or a hedge is allowed.
+    /// The earlier try goes on.
+    pub fn second_try(&mut self, attempt: &Attempt, now: Duration) -> Option<NodeId> {
+        let last = *attempt.tried.last().filter(|_| attempt.tried.len() < MAX_TRIES)?;
+        let may_hedge = self.hedging.is_some() && attempt.tried.len() == 1;
+        let frozen = self.selector.health[last.index()].silence(now) >= self.selector.stall;
+        if !frozen && !may_hedge {
+            return None;
+        }
+        let mut candidates = self.selector.candidates(attempt, self.reach_again(), now);
+        candidates.retain(|node| self.selector.is_up(*node, now));
+        let allowed = !candidates.is_empty() && (frozen || self.hedging.as_mut()?.budget.try_spend());
+        allowed.then(|| self.selector.send(&candidates, attempt.key_hash, now))?
+    }
+
+    pub fn complete(&mut self, node: NodeId, completion: Completion, now: Duration) {
+        self.selector.complete(node, &completion, now);
+        if let (Some(hedging), Completion::Answered(answer)) = (&mut self.hedging, completion) {
+            hedging.answered(answer.latency);
+        }
+    }
+
+    /// The node for a client that will go there by itself. The request counts towards the key's popularity, but no
+    /// reply comes this way, so it is not in flight and rate control cannot hold it.
+    pub fn refer(&mut self, key_hash: u64, now: Duration) -> Option<NodeId> {
+        let reach = self.reach(key_hash, now);
+        let candidates = self.selector.candidates(
+            &Attempt { key_hash, deadline: now, tried: Replicas::new() },
+            reach,
+            now,
+        );
+        self.selector.choose(&candidates, key_hash, now).or(candidates.first().copied())
+    }
+
+    /// Tells the `oracle` selection what a read would truly take at each of the key's replicas, in seconds.
+    pub fn reveal(&mut self, key_hash: u64, seconds_at: impl Fn(NodeId) -> f64) {
+        let Selector { locator, policy, .. } = &mut self.selector;
+        let reachable = if self.popularity.is_some() { 64 } else { locator.replication() };
+        locator.walk(key_hash).take(reachable).for_each(|node| policy.reveal(node, seconds_at(node)));
     }
 
     /// When to call [`Self::release`], if anything is held.
@@ -157,16 +170,16 @@ impl<T> Router<T> {
     pub fn release(&mut self, now: Duration) -> Vec<(Routed, T)> {
         self.next_release = now + RELEASE_PERIOD;
         let mut released = Vec::new();
-        self.backlog.drain(|(attempt, handle)| {
-            let candidates = self.nodes.candidates(&attempt, now);
+        self.backlog.drain(|(attempt, reach, handle)| {
+            let candidates = self.selector.candidates(&attempt, reach, now);
             let routed = if now >= attempt.deadline {
                 Routed::Refused(Refusal::Expired)
             } else if candidates.is_empty() {
                 Routed::Refused(Refusal::NoReplica)
-            } else if let Some(node) = self.nodes.send(&candidates, now) {
+            } else if let Some(node) = self.selector.send(&candidates, attempt.key_hash, now) {
                 Routed::Send(node)
             } else {
-                return Err((attempt, handle));
+                return Err((attempt, reach, handle));
             };
             released.push((routed, handle));
             Ok(())
@@ -179,46 +192,11 @@ impl<T> Router<T> {
     }
 
     pub fn in_flight(&self) -> u32 {
-        self.nodes.in_flight.iter().sum()
+        self.selector.health.iter().map(|node| node.in_flight).sum()
     }
 
     /// Whether a node that has left the map still has requests from here.
     pub fn is_draining(&self) -> bool {
-        self.nodes.in_flight[self.nodes.locator.nodes()..].iter().any(|count| *count > 0)
-    }
-}
-
-impl Nodes {
-    fn fit_to_map(&mut self, now: Duration) {
-        let nodes = self.locator.nodes();
-        self.in_flight.resize(nodes.max(self.in_flight.len()), 0);
-        self.health.resize(nodes, Health::default());
-        self.policy.resize(nodes, now);
-    }
-
-    /// The untried replicas that are up. Failing that, the next node up on the key's walk, which can fetch the
-    /// object from the origin. Failing that, ejected replicas: trying one beats a certain failure.
-    fn candidates(&self, attempt: &Attempt, now: Duration) -> Replicas {
-        let untried = |node: &NodeId| !attempt.tried.contains(node);
-        let usable = |node: &NodeId| untried(node) && self.health[node.index()].is_up(now);
-        let mut replicas = self.locator.replicas(attempt.key_hash);
-        if replicas.iter().any(usable) {
-            replicas.retain(|node| usable(node));
-        } else if let Some(stand_in) =
-            self.locator.walk(attempt.key_hash).take(2 * replicas.len() + 2).find(usable)
-        {
-            replicas = Replicas::from_slice(&[stand_in]);
-        } else {
-            replicas.retain(|node| untried(node));
-        }
-        replicas
-    }
-
-    fn send(&mut self, candidates: &[NodeId], now: Duration) -> Option<NodeId> {
-        let view =
-            View { in_flight: &self.in_flight, access_points: self.access_points, now, rng: &mut self.rng };
-        let node = self.policy.choose(candidates, view)?;
-        self.in_flight[node.index()] += 1;
-        Some(node)
+        self.selector.health[self.selector.locator.nodes()..].iter().any(|node| node.in_flight > 0)
     }
 }

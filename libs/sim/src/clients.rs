@@ -5,9 +5,11 @@ use std::io::{self, Write};
 use std::time::Duration;
 
 use sojourn_crds::{ExperimentSpec, StorageClusterSpec};
-use sojourn_stats::{Ending, Ledger, NodeId, Outcome, Served, Tally};
+use sojourn_stats::{Ending, Ledger, Outcome, Served, Tally};
 use sojourn_workload::log::{Ticket, Writer};
 use sojourn_workload::{KeyId, Request, Schedule, Share, Workload};
+
+use crate::traffic::Call;
 
 /// A request's place in the schedule.
 pub(crate) type Serial = u64;
@@ -17,11 +19,7 @@ pub(crate) struct Flight {
     pub scheduled: Duration,
     pub key: KeyId,
     pub key_hash: u64,
-    /// Where it is now and since when, or `None` while its access point holds it.
-    pub sent: Option<(NodeId, Duration)>,
-    pub waiting_since: Duration,
-    pub backlog: Duration,
-    pub tried: Vec<NodeId>,
+    pub call: Call,
     request: Request,
     ticket: Option<Ticket>,
 }
@@ -82,10 +80,7 @@ impl<'a> Clients<'a> {
             key: request.key,
             request,
             key_hash: hash(request.key),
-            sent: None,
-            waiting_since: scheduled,
-            backlog: Duration::ZERO,
-            tried: Vec::new(),
+            call: Call::default(),
             ticket: self.log.as_mut().map(|log| log.begin(&request)),
         }));
         self.in_flight += 1;

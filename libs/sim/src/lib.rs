@@ -8,6 +8,7 @@ mod clients;
 mod keys;
 mod nodes;
 mod simulation;
+mod site;
 mod traffic;
 
 pub use simulation::{SimError, Simulation};

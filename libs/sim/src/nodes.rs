@@ -6,19 +6,23 @@ use std::time::Duration;
 
 use foldhash::HashSet;
 use sojourn_control::NodeReport;
-use sojourn_crds::{ExperimentSpec, Simulation, StorageClusterSpec};
+use sojourn_crds::{Device, ExperimentSpec, FaultPlan, Placement, Simulation, StorageClusterSpec};
 use sojourn_routing::{Locator, Map};
 use sojourn_stats::{Feedback, NodeActivity, NodeId, Served, Tier};
-use sojourn_storage::{Cache, Disks, Started, Submitted, warm_set};
+use sojourn_storage::{Cache, Disks, Faults, Started, Submitted, warm_set};
 use sojourn_workload::KeyId;
 
 use crate::clients::Serial;
 use crate::keys::Keys;
 use crate::seed_for;
+use crate::traffic::Place;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Read {
-    pub serial: Serial,
+    /// `None` for a probe, whose answer no client waits for.
+    pub serial: Option<Serial>,
+    pub from: Place,
+    pub sent: Duration,
     pub node: NodeId,
     pub key: KeyId,
     pub key_hash: u64,
@@ -47,7 +51,7 @@ struct Node {
     cache: Cache<KeyId, ()>,
     disks: Disks<Read>,
     activity: NodeActivity,
-    /// The keys outside the dataset that are on its volume.
+    /// The keys on its volume besides its share of the dataset.
     paged_in: HashSet<KeyId>,
     /// The share of the dataset on its volume.
     stored_share: f64,
@@ -62,33 +66,49 @@ pub(crate) struct Nodes {
     nodes: Vec<Node>,
     started: u64,
     on_disk: BinaryHeap<Reverse<OnDisk>>,
+    /// Reads that were waiting in nodes that are gone.
+    abandoned: Vec<Read>,
+    /// Whether a read may come to a node that does not hold its key. Checking each one is dear.
+    has_strays: bool,
+    serving: Option<Locator>,
+    plan: Option<FaultPlan>,
 }
 
 impl Nodes {
-    pub fn new(cluster: &StorageClusterSpec, experiment: &ExperimentSpec) -> Self {
+    pub fn new(cluster: &StorageClusterSpec, experiment: &ExperimentSpec, seed: u64) -> Self {
+        let routing = &cluster.access_points;
         Self {
             spec: cluster.clone(),
             assumed: experiment.simulation.clone(),
-            seed: experiment.seed,
+            seed,
             nodes: Vec::new(),
             started: 0,
             on_disk: BinaryHeap::new(),
+            abandoned: Vec::new(),
+            has_strays: routing.placement == Placement::RoundRobin
+                || routing.popularity.is_some()
+                || routing.hedge.is_some()
+                || cluster.site.is_some()
+                || !experiment.faults.is_empty(),
+            serving: None,
+            plan: None,
         }
     }
 
     /// A read arrives. Gives its reply, unless it has to go to a disk.
     pub fn arrive(&mut self, read: Read, keys: &Keys, now: Duration) -> Option<Reply> {
-        let Some(node) = self.nodes.get_mut(read.node.index()) else {
+        let Some(node) = self.nodes.get_mut(read.node.index()).filter(|node| node.up_at <= now) else {
             return Some(Reply { read, answer: None });
         };
         if node.cache.get(&read.key).is_some() {
             node.activity.work.memory_reads += 1;
             return Some(node.reply(read, Tier::Memory, Duration::ZERO, Duration::ZERO));
         }
-        let stored = keys.space().is_dataset()
-            || !node.paged_in.insert(read.key)
-            || self.spec.dataset.contains(&keys.space().name(read.key));
-        if !stored {
+        let is_stray =
+            self.has_strays && self.serving.as_ref().is_some_and(|map| !map.holds(read.node, read.key_hash));
+        let in_dataset =
+            || keys.space().is_dataset() || self.spec.dataset.contains(&keys.space().name(read.key));
+        if (is_stray || !in_dataset()) && node.paged_in.insert(read.key) {
             // The synthetic origin computes an object in microseconds.
             node.activity.work.origin_reads += 1;
             node.activity.work.origin_service.record(Duration::ZERO);
@@ -136,22 +156,82 @@ impl Nodes {
     }
 
     /// Starts or stops nodes at the top. The first ones are up at once: nothing is measured before they serve.
-    pub fn run(&mut self, count: u32, now: Duration) {
+    pub fn run(&mut self, count: u32, plan: Option<&FaultPlan>, now: Duration) {
+        if plan != self.plan.as_ref() {
+            self.plan = plan.cloned();
+            (0..self.nodes.len()).for_each(|index| self.nodes[index].disks.faults = self.faults_of(index));
+        }
         let up_at = if self.nodes.is_empty() { now } else { now + self.assumed.node_start.0 };
-        let device = self.spec.node.device.as_ref().unwrap_or(&self.assumed.volume);
-        self.nodes.resize_with(count as usize, || {
-            self.started += 1;
-            Node {
-                incarnation: self.started,
-                up_at,
-                cache: Cache::new(self.spec.node.cache.0),
-                disks: Disks::new(&self.spec.node, Some(device), seed_for(self.seed, "node", self.started)),
-                activity: NodeActivity::default(),
-                paged_in: HashSet::default(),
-                stored_share: 0.0,
-                fill: None,
+        while self.nodes.len() < count as usize {
+            let node = self.start(self.nodes.len(), up_at);
+            self.nodes.push(node);
+        }
+        for mut node in self.nodes.drain(count as usize..) {
+            self.abandoned.extend(node.disks.abandon());
+        }
+    }
+
+    fn device(&self) -> &Device {
+        self.spec.node.device.as_ref().unwrap_or(&self.assumed.volume)
+    }
+
+    fn faults_of(&self, index: usize) -> Faults {
+        self.plan.as_ref().map_or_else(Faults::default, |plan| Faults::new(plan, NodeId(index as u32)))
+    }
+
+    fn start(&mut self, index: usize, up_at: Duration) -> Node {
+        self.started += 1;
+        let mut disks =
+            Disks::new(&self.spec.node, Some(self.device()), seed_for(self.seed, "node", self.started));
+        disks.faults = self.faults_of(index);
+        Node {
+            incarnation: self.started,
+            up_at,
+            cache: Cache::new(self.spec.node.cache.0),
+            disks,
+            activity: NodeActivity::default(),
+            paged_in: HashSet::default(),
+            stored_share: 0.0,
+            fill: None,
+        }
+    }
+
+    /// A killed node keeps its volume and loses its memory.
+    pub fn kill_those_due(&mut self, now: Duration) {
+        for index in 0..self.nodes.len() {
+            let node = &self.nodes[index];
+            if node.disks.faults.death(node.up_at).is_some_and(|death| death <= now) {
+                let reborn = self.start(index, now + self.assumed.node_start.0);
+                let mut dead = std::mem::replace(&mut self.nodes[index], reborn);
+                self.abandoned.extend(dead.disks.abandon());
+                (self.nodes[index].paged_in, self.nodes[index].stored_share) =
+                    (dead.paged_in, dead.stored_share);
             }
-        });
+        }
+    }
+
+    pub fn take_abandoned(&mut self) -> Vec<Read> {
+        std::mem::take(&mut self.abandoned)
+    }
+
+    pub fn resumes_at(&self, node: NodeId, now: Duration) -> Duration {
+        self.plan
+            .as_ref()
+            .and(self.nodes.get(node.index()))
+            .map_or(now, |node| node.disks.faults.resumes_at(now))
+    }
+
+    /// The oracle's q/μ: the reads that wait for the key's disk, and this one, times the mean service time now.
+    pub fn true_cost(&self, node: NodeId, key_hash: u64, now: Duration) -> f64 {
+        self.nodes.get(node.index()).map_or(f64::INFINITY, |Node { disks, .. }| {
+            (disks.waiting(disks.disk_of(key_hash)) + 1) as f64
+                * self.device().mean.seconds()
+                * disks.faults.slowdown(now)
+        })
+    }
+
+    pub fn serve(&mut self, map: Locator) {
+        self.serving = Some(map);
     }
 
     /// Has each node of `map` that is up take in its share. The nodes below `serving` are its sources.
@@ -162,13 +242,14 @@ impl Nodes {
         let behind: Vec<usize> = in_map.filter(|index| is_behind(&self.nodes[*index])).collect();
         let Some(locator) = behind.first().and_then(|_| Locator::new(map).ok()) else { return };
         let sources = &self.nodes[..serving as usize];
+        let keys_are_dataset = keys.space().is_dataset();
         let mut paged_in = vec![Vec::new(); map.nodes.len()];
-        for key in sources.iter().flat_map(|node| &node.paged_in) {
+        for key in sources.iter().flat_map(|node| &node.paged_in).filter(|_| !keys_are_dataset) {
             locator.replicas(keys.hash(*key)).iter().for_each(|id| paged_in[id.index()].push(*key));
         }
         let mut hottest =
             |node: &Node| node.cache.hottest().map(|(key, size)| ((*key, keys.hash(*key)), size)).collect();
-        let joining = behind.last().is_some_and(|index| *index >= serving as usize);
+        let joining = behind.iter().any(|index| self.nodes[*index].fill.is_none());
         let inventories: Vec<Vec<_>> = sources.iter().filter(|_| joining).map(&mut hottest).collect();
 
         let share = f64::from(map.replication.min(map.size())) / f64::from(map.size());
@@ -180,10 +261,9 @@ impl Nodes {
             let bytes = (share - node.stored_share).max(0.0) * dataset_bytes + gained_bytes as f64;
             node.stored_share = node.stored_share.max(share);
             let seconds = if serving == 0 { 0.0 } else { bytes / self.assumed.fill_rate.0 as f64 };
-            node.fill = Some((map.version, now + Duration::from_secs_f64(seconds)));
-            if index >= serving as usize {
+            if node.fill.replace((map.version, now + Duration::from_secs_f64(seconds))).is_none() {
                 let is_ours = |(_, hash): &(KeyId, u64)| locator.holds(NodeId(index as u32), *hash);
-                let warm = warm_set(inventories.clone(), is_ours, self.spec.node.cache.0);
+                let warm = warm_set(inventories.clone(), is_ours, node.cache.free_bytes());
                 warm.into_iter().for_each(|((key, _), size)| node.cache.insert(key, (), size));
             }
         }

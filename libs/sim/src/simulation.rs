@@ -4,14 +4,15 @@ use std::io::{self, Write};
 use std::time::Duration;
 
 use sojourn_control::record::{Record, Recorder};
-use sojourn_control::{Controller, Decision, Observation};
+use sojourn_control::{Controller, Decision};
 use sojourn_crds::{ExperimentSpec, Invalid, StorageClusterSpec};
 use sojourn_routing::InvalidMap;
 use sojourn_workload::Workload;
 
 use crate::clients::Clients;
 use crate::keys::Keys;
-use crate::nodes::Nodes;
+use crate::seed_for;
+use crate::site::Site;
 use crate::traffic::Traffic;
 
 /// When the warm-up begins. The cluster is set up before that.
@@ -28,7 +29,6 @@ pub enum SimError {
 }
 
 pub struct Simulation<'a> {
-    controller: Controller,
     traffic: Traffic<'a>,
     workload: Workload,
 }
@@ -41,20 +41,33 @@ impl<'a> Simulation<'a> {
         workload: &Workload,
         log: Option<&'a mut dyn Write>,
     ) -> Result<Self, SimError> {
-        let now = Duration::ZERO;
-        let mut controller = Controller::new(cluster.clone(), None, now);
-        let (mut nodes, mut keys) = (Nodes::new(cluster, experiment), Keys::new(workload.clone()));
-        let map = loop {
-            if let Some(map) = controller.serving() {
-                break map;
-            }
-            carry_out(&controller, &mut nodes, &mut keys, now);
-            controller.step(Observation { now, nodes: nodes.report(now), ..Observation::default() });
-        };
+        Self::with_peers(cluster, &[], experiment, workload, log)
+    }
+
+    /// For a cluster that is one of several sites. `peers` are in the order of its spec.
+    pub fn with_peers(
+        cluster: &StorageClusterSpec,
+        peers: &[&StorageClusterSpec],
+        experiment: &ExperimentSpec,
+        workload: &Workload,
+        log: Option<&'a mut dyn Write>,
+    ) -> Result<Self, SimError> {
+        if cluster.site.as_ref().map_or(0, |site| site.peers.len()) != peers.len() {
+            return Err(
+                Invalid::new("spec.site.peers", "each peer needs its StorageCluster; add them").into()
+            );
+        }
+        let mut keys = Keys::new(workload.clone());
+        let site =
+            |(index, spec)| Site::new(spec, experiment, seed_for(experiment.seed, "site", index), &mut keys);
+        let mut sites = (0..)
+            .zip([cluster].into_iter().chain(peers.iter().copied()))
+            .map(site)
+            .collect::<Result<Vec<_>, _>>()?;
+        sites[0].controller.begin(Recorder::new(cluster, experiment, workload.timetable().clone(), START));
+        sites[0].carry_out(&mut keys, Duration::ZERO)?;
         let clients = Clients::new(cluster, experiment, workload, START, log)?;
-        let traffic = Traffic::new(cluster, experiment, clients, nodes, keys, map)?;
-        controller.begin(Recorder::new(cluster, experiment, workload.timetable().clone(), START));
-        Ok(Self { controller, traffic, workload: workload.clone() })
+        Ok(Self { traffic: Traffic::new(experiment, clients, sites, keys), workload: workload.clone() })
     }
 
     /// Runs a whole experiment, when only its record is wanted.
@@ -71,39 +84,36 @@ impl<'a> Simulation<'a> {
     }
 
     pub fn controller(&self) -> &Controller {
-        &self.controller
+        &self.traffic.sites[0].controller
     }
 
     pub fn is_complete(&self) -> bool {
-        self.controller.recorder().is_none_or(Recorder::is_complete)
+        self.controller().recorder().is_none_or(Recorder::is_complete)
     }
 
     /// Runs up to the control loop's next step, and takes that step.
     pub fn step(&mut self) -> Result<Option<Decision>, SimError> {
-        let Self { controller, traffic, .. } = self;
-        let now = controller.next_step();
-        traffic.run_until(now);
-        let (nodes, access_points) = (traffic.nodes.report(now), traffic.report());
-        let decision = controller.step(Observation { now, nodes, access_points, ..Observation::default() });
-        carry_out(controller, &mut traffic.nodes, &mut traffic.keys, now);
-        controller.serving().map_or(Ok(()), |map| traffic.set_map(map, now))?;
-        while let Some(tally) = traffic.clients.take_closed(now) {
-            controller.tally(tally);
+        let traffic = &mut self.traffic;
+        loop {
+            let due =
+                traffic.sites.iter().enumerate().map(|(index, site)| (site.controller.next_step(), index));
+            let (now, index) = due.min().unwrap_or_default();
+            traffic.run_until(now);
+            let decision = traffic.sites[index].step(&mut traffic.keys, now)?;
+            traffic.fail_abandoned(now);
+            if index == 0 {
+                while let Some(tally) = traffic.clients.take_closed(now) {
+                    traffic.sites[0].controller.tally(tally);
+                }
+                traffic.clients.check_log()?;
+                return self.workload.failure().map_or(Ok(decision), |failure| Err(failure.into()));
+            }
         }
-        traffic.clients.check_log()?;
-        self.workload.failure().map_or(Ok(decision), |failure| Err(failure.into()))
     }
 
     /// What has been recorded, whether or not the experiment is complete.
     pub fn finish(mut self) -> Result<Record, SimError> {
         self.traffic.clients.close()?;
-        Ok(self.controller.end().expect("the recording began with the simulation"))
-    }
-}
-
-fn carry_out(controller: &Controller, nodes: &mut Nodes, keys: &mut Keys, now: Duration) {
-    nodes.run(controller.running_nodes(), now);
-    if let Some(map) = controller.filling() {
-        nodes.fill(map, controller.outlook().nodes, keys, now);
+        Ok(self.traffic.sites[0].controller.end().expect("the recording began with the simulation"))
     }
 }

@@ -10,6 +10,8 @@ cumulative! {
     pub struct NodeWork {
         pub memory_reads: u64,
         pub disk_reads: u64,
+        /// The same reads by disk, up to the last disk that had any.
+        pub reads_by_disk: Vec<u64>,
         pub origin_reads: u64,
         pub disk_service: Histogram,
         pub origin_service: Histogram,
@@ -88,6 +90,10 @@ cumulative! {
         pub failed: u64,
         /// Tries on another replica.
         pub retries: u64,
+        /// Reads sent besides a request's own: hedges, probes, and second tries while a node was silent.
+        pub extra_reads: u64,
+        /// Requests that their home site served. They are no part of the demand.
+        pub forwarded: u64,
     }
 }
 

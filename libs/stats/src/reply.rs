@@ -27,21 +27,24 @@ pub enum Tier {
     Memory,
     Disk,
     Origin,
+    /// The key's home site served it. The time there counts as service.
+    Remote,
 }
 
 impl Tier {
-    pub const ALL: [Self; 3] = [Self::Memory, Self::Disk, Self::Origin];
+    pub const ALL: [Self; 4] = [Self::Memory, Self::Disk, Self::Origin, Self::Remote];
 
     pub fn name(self) -> &'static str {
         match self {
             Self::Memory => "memory",
             Self::Disk => "disk",
             Self::Origin => "origin",
+            Self::Remote => "remote",
         }
     }
 }
 
-/// C3's feedback, which a node puts on every reply.
+/// What a node says of its load on every reply. C3 uses the first two.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Feedback {
     /// How many reads must finish before a new one would start, averaged over the node's disks.
@@ -49,6 +52,11 @@ pub struct Feedback {
     /// The service time of the node's latest disk read. A cache hit repeats it: the queue is a queue of
     /// disk reads, and a hit's own microseconds would make any queue look short.
     pub service: Duration,
+    /// The reads in service or waiting, and how many can be in service at once, over all its disks.
+    pub reads: u32,
+    pub slots: u32,
+    /// The mean service time of its last few disk reads. Zero before the first.
+    pub pace: Duration,
 }
 
 /// Where a request's time went, as far as the cluster can tell.
@@ -65,6 +73,17 @@ pub struct Served {
 }
 
 impl Served {
+    /// As the site that forwarded the request sees it, having waited `round_trip` for the answer.
+    pub fn seen_from_afar(self, round_trip: Duration) -> Self {
+        Self {
+            tier: Tier::Remote,
+            backlog: Duration::ZERO,
+            wait: Duration::ZERO,
+            service: round_trip,
+            ..self
+        }
+    }
+
     /// The rest of `latency`: network, parsing and scheduling.
     pub fn overhead(&self, latency: Duration) -> Duration {
         latency.saturating_sub(self.backlog + self.wait + self.service)

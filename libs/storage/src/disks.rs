@@ -6,6 +6,7 @@ use std::time::Duration;
 use sojourn_crds::{Device, Node};
 use sojourn_stats::{Feedback, NodeActivity, Parallelism};
 
+use crate::Faults;
 use crate::service_time::ServiceTime;
 
 /// The most reads that wait for one disk. At 8 ms a read, the last of them would wait nearly as long as
@@ -14,6 +15,9 @@ pub const DISK_QUEUE_LIMIT: usize = 1024;
 
 /// How many reads an unshaped disk is given at once: enough to keep a solid-state drive busy.
 pub const UNSHAPED_DEPTH: u32 = 64;
+
+/// About how many of the latest reads the reported pace averages: enough to steady it, few enough to follow a change.
+const PACE_READS: u32 = 6;
 
 /// What became of a read.
 #[derive(Debug, PartialEq, Eq)]
@@ -49,6 +53,9 @@ pub struct Disks<T> {
     service_time: ServiceTime,
     peak_in_service: u32,
     latest_service: Duration,
+    pace: Duration,
+    /// They set the disks' speed from moment to moment.
+    pub faults: Faults,
 }
 
 impl<T> Disks<T> {
@@ -60,6 +67,8 @@ impl<T> Disks<T> {
             service_time: ServiceTime::new(device, seed),
             peak_in_service: 1,
             latest_service: Duration::ZERO,
+            pace: Duration::ZERO,
+            faults: Faults::default(),
         }
     }
 
@@ -78,6 +87,9 @@ impl<T> Disks<T> {
         activity: &mut NodeActivity,
     ) -> Submitted<T> {
         activity.work.disk_reads += 1;
+        let by_disk = &mut activity.work.reads_by_disk;
+        by_disk.resize(by_disk.len().max(disk + 1), 0);
+        by_disk[disk] += 1;
         let queue = &mut self.disks[disk];
         if queue.in_service < self.slots {
             queue.in_service += 1;
@@ -104,6 +116,11 @@ impl<T> Disks<T> {
         activity: &mut NodeActivity,
     ) -> Option<Started<T>> {
         self.latest_service = end.saturating_sub(start);
+        self.pace = if self.pace.is_zero() {
+            self.latest_service
+        } else {
+            (self.pace * (PACE_READS - 1) + self.latest_service) / PACE_READS
+        };
         activity.work.disk_service.record(self.latest_service);
         let queue = &mut self.disks[disk];
         let Some((job, arrival)) = queue.waiting.pop_front() else {
@@ -123,13 +140,31 @@ impl<T> Disks<T> {
     ) -> Started<T> {
         let wait = start - arrival;
         activity.disk_wait.record(wait);
-        Started { job, disk, wait, start, hold_until: start + self.service_time.draw() }
+        let (drawn, slowdown) = (self.service_time.draw(), self.faults.slowdown(start));
+        let service = if slowdown == 1.0 { drawn } else { drawn.mul_f64(slowdown) };
+        Started { job, disk, wait, start, hold_until: start + service }
     }
 
     pub fn feedback(&self) -> Feedback {
         let full = self.disks.iter().filter(|disk| disk.in_service == self.slots);
         let ahead: usize = full.map(|disk| disk.waiting.len() + 1).sum();
-        Feedback { queue: ahead as f64 / self.disks.len() as f64, service: self.latest_service }
+        Feedback {
+            queue: ahead as f64 / self.disks.len() as f64,
+            service: self.latest_service,
+            reads: self.outstanding() as u32,
+            slots: self.slots * self.disks.len() as u32,
+            pace: self.pace,
+        }
+    }
+
+    /// How many reads wait for this disk.
+    pub fn waiting(&self, disk: usize) -> usize {
+        self.disks[disk].waiting.len()
+    }
+
+    /// Empties the queues, as when the process dies.
+    pub fn abandon(&mut self) -> impl Iterator<Item = T> {
+        self.disks.iter_mut().flat_map(|disk| disk.waiting.drain(..)).map(|(job, _)| job)
     }
 
     /// What the node has seen of itself. The predictor reads this, so it must not come from the device's spec.

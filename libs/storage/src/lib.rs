@@ -5,9 +5,11 @@
 
 mod cache;
 mod disks;
+mod faults;
 mod service_time;
 mod warm;
 
 pub use cache::{CACHE_ENTRY_OVERHEAD_BYTES, Cache};
 pub use disks::{DISK_QUEUE_LIMIT, Disks, Started, Submitted, UNSHAPED_DEPTH};
+pub use faults::Faults;
 pub use warm::warm_set;

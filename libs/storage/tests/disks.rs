@@ -93,7 +93,7 @@ fn feedback_counts_the_reads_that_must_finish_before_a_new_one_starts() {
     });
     assert_eq!(queues, [0.0, 0.5, 1.0, 1.5]);
     disks.finish(0, ms(0), ms(12), activity);
-    assert_eq!(disks.feedback(), Feedback { queue: 1.0, service: ms(12) });
+    assert_eq!(disks.feedback(), Feedback { queue: 1.0, service: ms(12), reads: 3, slots: 4, pace: ms(12) });
 }
 
 #[test]

@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
-use sojourn_crds::AccessPoints;
+use sojourn_crds::{AccessPoints, Site};
 use sojourn_routing::Map;
 use sojourn_stats::{AccessPointActivity, NodeId};
 
@@ -26,6 +26,11 @@ pub struct AccessPointConfig {
     pub map_file: Option<PathBuf>,
     /// Seeds the random choices. Left out, each process draws its own.
     pub seed: Option<u64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub site: Option<Site>,
+    /// By each peer's name, `host:port` of its access points.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub peers: BTreeMap<String, Vec<String>>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -10,8 +10,10 @@ use sojourn_stats::{Feedback, NodeId, Served, Tier};
 pub const SIZE: HeaderName = HeaderName::from_static("sojourn-size");
 /// On a reply: `node=3, tier=disk, backlog=0, wait=120, service=8000`.
 pub const SERVED: HeaderName = HeaderName::from_static("sojourn-served");
-/// On a node's reply: `queue=1.5, service=8000`.
+/// On a node's reply: `queue=1.50, service=8000, reads=3, slots=2, pace=7400`.
 pub const FEEDBACK: HeaderName = HeaderName::from_static("sojourn-feedback");
+/// On a request from another site, which must not be passed on again: that site's name.
+pub const FORWARDED: HeaderName = HeaderName::from_static("sojourn-forwarded");
 
 fn micros(time: Duration) -> u64 {
     (time + Duration::from_nanos(500)).as_micros() as u64
@@ -60,18 +62,30 @@ pub fn served(headers: &HeaderMap) -> Option<Served> {
 
 pub fn put_feedback(headers: &mut HeaderMap, feedback: &Feedback) {
     let hundredths = (feedback.queue * 100.0).round() as u64;
-    let service = micros(feedback.service);
+    let (Feedback { reads, slots, .. }, service, pace) =
+        (feedback, micros(feedback.service), micros(feedback.pace));
     insert(
         headers,
         FEEDBACK,
-        format!("queue={}.{:02}, service={service}", hundredths / 100, hundredths % 100),
+        format!(
+            "queue={}.{:02}, service={service}, reads={reads}, slots={slots}, pace={pace}",
+            hundredths / 100,
+            hundredths % 100
+        ),
     );
 }
 
 pub fn feedback(headers: &HeaderMap) -> Option<Feedback> {
-    let [queue, service] = members(headers.get(FEEDBACK)?, ["queue", "service"])?;
+    let [queue, service, reads, slots, pace] =
+        members(headers.get(FEEDBACK)?, ["queue", "service", "reads", "slots", "pace"])?;
     let queue = queue.parse().ok().filter(|queue| (0.0..1e9).contains(queue))?;
-    Some(Feedback { queue, service: time(service)? })
+    Some(Feedback {
+        queue,
+        service: time(service)?,
+        reads: reads.parse().ok()?,
+        slots: slots.parse().ok()?,
+        pace: time(pace)?,
+    })
 }
 
 #[cfg(test)]
@@ -84,16 +98,18 @@ mod tests {
         let sent = Served { node: NodeId(3), tier: Tier::Disk, backlog, wait, service };
         let mut headers = HeaderMap::new();
         put_served(&mut headers, &sent);
-        put_feedback(&mut headers, &Feedback { queue: 1.05, service });
+        let load = Feedback { queue: 1.05, service, reads: 3, slots: 2, pace: wait };
+        put_feedback(&mut headers, &load);
         assert_eq!(headers[SERVED], "node=3, tier=disk, backlog=0, wait=120, service=8000");
         assert_eq!(served(&headers), Some(sent));
-        assert_eq!(feedback(&headers), Some(Feedback { queue: 1.05, service }));
+        assert_eq!(feedback(&headers), Some(load));
     }
 
     #[test]
     fn feedback_that_would_poison_a_ranking_is_ignored() {
-        for value in ["queue=NaN, service=1", "queue=-1, service=1", "queue=inf, service=1", "queue=1", ""] {
-            let headers = HeaderMap::from_iter([(FEEDBACK, HeaderValue::from_static(value))]);
+        for value in ["NaN", "-1", "inf", ""] {
+            let value = format!("queue={value}, service=1, reads=1, slots=1, pace=1");
+            let headers = HeaderMap::from_iter([(FEEDBACK, HeaderValue::from_str(&value).unwrap())]);
             assert_eq!(feedback(&headers), None, "{value}");
         }
     }

@@ -1,6 +1,7 @@
 //! A storage node's configuration and admin routes.
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use sojourn_crds::{Dataset, Node};
@@ -13,6 +14,8 @@ use crate::process::Launch;
 pub const STATUS: &str = "/status";
 /// `PUT` a [`Fill`]; answers `null` at once. The node works on the latest one, and ignores a repeat of it.
 pub const FILL: &str = "/fill";
+/// `PUT` a [`FaultPlan`](sojourn_crds::FaultPlan), or `null` to call it off; answers `null`.
+pub const FAULTS: &str = "/faults";
 /// `GET`: an [`Inventory`].
 pub const INVENTORY: &str = "/inventory";
 
@@ -41,6 +44,9 @@ pub struct NodeStatus {
     pub filled: Option<u64>,
     /// Why the latest fill could not finish. It is tried again when it is next asked for.
     pub fill_error: Option<String>,
+    /// The start of the fault plan that it follows.
+    #[serde(default)]
+    pub faults: Option<Duration>,
     pub activity: NodeActivity,
 }
 

@@ -28,6 +28,14 @@ pub fn build(blueprint: &Blueprint) -> Deployment {
         access_points: spec.access_points.clone(),
         map_file: Some(Path::new(VOLUME_PATH).join(map::MAP_KEY)),
         seed: None,
+        site: spec.site.clone(),
+        // Each peer's Service for clients, in this namespace.
+        peers: spec
+            .site
+            .iter()
+            .flat_map(|site| &site.peers)
+            .map(|peer| (peer.name.clone(), vec![format!("{}:80", peer.name)]))
+            .collect(),
     };
     let role = Role {
         blueprint,

@@ -49,7 +49,8 @@ pub fn plan(index: u32, edit: impl FnOnce(&mut NodeConfig)) -> Plan {
 
 /// One copy of each key, over this many nodes.
 pub fn map(nodes: u32, version: u64) -> Map {
-    Map::empty(1, 1, 16).resized(nodes, version)
+    let spec = sojourn_crds::StorageClusterSpec { replication: 1, ..Default::default() };
+    Map { version, ..Map::first(&spec, 1).following(&spec, nodes) }
 }
 
 pub async fn until<T>(mut check: impl AsyncFnMut() -> Option<T>) -> T {

@@ -1,9 +1,10 @@
 //! A cluster of child processes that follows the control loop's orders.
 
-use std::net::SocketAddr;
+use std::collections::BTreeMap;
+use std::net::{SocketAddr, TcpListener};
 use std::time::Duration;
 
-use anyhow::{Context, bail};
+use anyhow::bail;
 use futures_util::future::{join_all, try_join_all};
 use sojourn_control::Controller;
 use sojourn_crds::{Named, StorageClusterSpec};
@@ -24,11 +25,10 @@ use crate::progress::Progress;
 /// A process that keeps dying is started no more often than this.
 const RESTART_PERIOD: Duration = Duration::from_secs(2);
 
+#[derive(Clone)]
 pub struct Settings {
     pub seed: u64,
     pub token: Token,
-    /// The first access point's data port. The others take the ports after it, unless it is 0.
-    pub listen: SocketAddr,
     pub progress: Progress,
 }
 
@@ -38,7 +38,9 @@ pub struct Cluster {
     pub access_points: Vec<Child>,
     /// The processes that died and were started again.
     pub restarts: u32,
-    name: String,
+    pub name: String,
+    /// By site, this one included, where the access points listen.
+    addresses: BTreeMap<String, Vec<SocketAddr>>,
     settings: Settings,
     driver: ClusterDriver,
     next_restart: Duration,
@@ -47,11 +49,13 @@ pub struct Cluster {
 }
 
 impl Cluster {
-    /// Returns once the cluster serves.
+    /// Returns once the cluster serves. `held` keeps its access points' ports until they need them.
     pub async fn start(
         cluster: &Named<StorageClusterSpec>,
         folder: Folder,
         settings: Settings,
+        addresses: BTreeMap<String, Vec<SocketAddr>>,
+        held: Vec<TcpListener>,
     ) -> Outcome<Self> {
         let mut cluster = Self {
             controller: Controller::new(cluster.spec.clone(), folder.stored_state()?, clock::now()),
@@ -61,10 +65,11 @@ impl Cluster {
             name: cluster.name.clone(),
             driver: ClusterDriver::new(settings.token.clone()),
             next_restart: Duration::ZERO,
+            addresses,
             settings,
             folder,
         };
-        let failure = match interruption().run_until_cancelled(cluster.settle()).await {
+        let failure = match interruption().run_until_cancelled(cluster.settle(held)).await {
             Some(Ok(())) => return Ok(cluster),
             Some(Err(error)) => error.into(),
             None => Failure::Interrupted,
@@ -73,8 +78,9 @@ impl Cluster {
         Err(failure)
     }
 
-    async fn settle(&mut self) -> anyhow::Result<()> {
+    async fn settle(&mut self, held: Vec<TcpListener>) -> anyhow::Result<()> {
         self.run_nodes().await?;
+        drop(held);
         let recipes =
             (0..self.controller.spec().access_points.replicas).map(|index| self.access_point_recipe(index));
         let recipes = recipes.collect::<anyhow::Result<Vec<_>>>()?;
@@ -177,17 +183,17 @@ impl Cluster {
     }
 
     fn access_point_recipe(&self, index: u32) -> anyhow::Result<Recipe> {
-        let mut listen = self.settings.listen;
-        if listen.port() != 0 {
-            listen.set_port(
-                u16::try_from(u32::from(listen.port()) + index).context("--listen leaves too few ports")?,
-            );
-        }
+        let listen = self.addresses[&self.name][index as usize];
+        let as_text = |(name, all): (&String, &Vec<SocketAddr>)| {
+            (name.clone(), all.iter().map(ToString::to_string).collect())
+        };
         let config = AccessPointConfig {
             launch: Launch { listen, ..self.launch(index) },
             access_points: self.controller.spec().access_points.clone(),
             map_file: self.folder.map_file(),
             seed: Some(self.settings.seed),
+            site: self.controller.spec().site.clone(),
+            peers: self.addresses.iter().filter(|(name, _)| **name != self.name).map(as_text).collect(),
         };
         Recipe::new("access-point", &config, &config.launch)
     }

@@ -13,7 +13,7 @@ use sojourn_wire::generator::GeneratorConfig;
 use sojourn_wire::process::Launch;
 
 use super::child::{Child, Recipe};
-use super::{Cluster, Folder, Settings};
+use super::{Folder, Settings, Sites};
 use crate::backend::{Finished, Options, interruption, result_of};
 use crate::failure::{Failure, Outcome};
 use crate::input::Job;
@@ -26,10 +26,14 @@ pub async fn run(job: &Job, options: &mut Options<'_>) -> Outcome<Finished> {
     let settings = Settings {
         seed: job.experiment.spec.seed,
         token: Token::random(),
-        listen: Launch::default().listen,
         progress: options.progress.clone(),
     };
-    let mut cluster = Cluster::start(&job.cluster, folder, settings).await?;
+    let mut specs = vec![(&job.cluster, folder)];
+    for peer in &job.peers {
+        specs.push((peer, Folder::scratch(options.volumes, &peer.spec)?));
+    }
+    let mut sites = Sites::start(specs, Launch::default().listen, &settings).await?;
+    let cluster = sites.entry();
     let mut io = cluster.io();
     let engine = io.first().map_or("", |io| &io.engine);
     options
@@ -37,16 +41,17 @@ pub async fn run(job: &Job, options: &mut Options<'_>) -> Outcome<Finished> {
         .say(format_args!("{} node(s) are serving, reading through {engine}", cluster.nodes.len()));
 
     let mut generators = Vec::new();
-    let measuring = measure(job, &mut cluster, &mut generators, &parts, &mut options.progress);
+    let measuring = measure(job, &mut sites, &mut generators, &parts, &mut options.progress);
     let mut error = interruption().run_until_cancelled(measuring).await.and_then(Result::err);
     join_all(generators.into_iter().map(Child::stop)).await;
+    let cluster = sites.entry();
     let (calibration, record) = (cluster.controller.calibration(), cluster.controller.end());
     if let Some(path) = options.requests.filter(|_| record.is_some()) {
         error = error.or(merge_requests(&parts, path).err());
     }
     io.extend(cluster.io());
     let restarts = cluster.restarts;
-    cluster.stop().await;
+    sites.stop().await;
 
     let Some(mut record) = record else { return Err(error.map_or(Failure::Interrupted, Failure::Failed)) };
     if restarts > 0 {
@@ -59,11 +64,12 @@ pub async fn run(job: &Job, options: &mut Options<'_>) -> Outcome<Finished> {
 
 async fn measure(
     job: &Job,
-    cluster: &mut Cluster,
+    sites: &mut Sites,
     children: &mut Vec<Child>,
     parts: &[Option<PathBuf>],
     progress: &mut Progress,
 ) -> anyhow::Result<()> {
+    let cluster = sites.entry();
     let starts = (0..).zip(parts).map(async |(index, part)| {
         let config = GeneratorConfig {
             launch: cluster.launch(index),
@@ -86,9 +92,14 @@ async fn measure(
         generators.start_time(),
     ));
 
-    while !(generators.are_finished() && cluster.controller.recorder().is_none_or(Recorder::is_complete)) {
-        tokio::time::sleep_until(cluster.next_step()).await;
-        cluster.step().await?;
+    // The faults must reach the nodes before the first is due.
+    cluster.step().await?;
+
+    while !(generators.are_finished()
+        && sites.entry().controller.recorder().is_none_or(Recorder::is_complete))
+    {
+        sites.step().await?;
+        let cluster = sites.entry();
         for child in children.iter_mut() {
             if let Some(status) = child.exit_status() {
                 bail!("{} ended in the middle of the run ({status})", child.name());

@@ -82,7 +82,7 @@ impl Part {
         Self {
             seconds: span.as_secs_f64(),
             rate: if span.is_zero() { 0.0 } else { tally.scheduled() as f64 / span.as_secs_f64() },
-            requests: Requests::of(tally, 0),
+            requests: Requests::of(tally, &Default::default()),
             latency: Quantiles::of(&tally.stages.latency),
             within: Observed::all(tally, bounds),
         }

@@ -29,7 +29,8 @@ impl TenantOutcome {
         let silent = Tally::default();
         let outcome = |(index, name): (usize, &String)| {
             let tally = total.tenants.get(index).unwrap_or(&silent);
-            let (requests, latency) = (Requests::of(tally, 0), Quantiles::of(&tally.stages.latency));
+            let (requests, latency) =
+                (Requests::of(tally, &Default::default()), Quantiles::of(&tally.stages.latency));
             Self { name: name.clone(), requests, latency, within: Observed::all(tally, bounds) }
         };
         names.into_iter().enumerate().map(outcome).collect()

@@ -1,6 +1,7 @@
 //! The record of an experiment: what was observed, set beside what each model predicted.
 
 mod accuracy;
+mod coverage;
 mod load;
 mod recorder;
 mod series;

@@ -4,7 +4,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use sojourn_crds::{ExperimentSpec, Sla, StorageClusterSpec};
+use sojourn_crds::{ExperimentSpec, FaultPlan, Sla, StorageClusterSpec};
 use sojourn_model::{Layout, Prediction};
 use sojourn_stats::{Cumulative, Slice, Tally, Timetable};
 
@@ -75,7 +75,10 @@ pub struct Recorder {
     /// When the warm-up begins, on the backend's clock.
     start: Duration,
     sla: Sla,
+    faults: FaultPlan,
     predictor: BlindPredictor,
+    /// What the cluster does that no model allows for.
+    uncovered: Option<&'static str>,
     /// The first slice that no tick has covered. `None` at the end.
     upcoming: Option<Slice>,
     started: bool,
@@ -99,6 +102,14 @@ impl Recorder {
         Self {
             start,
             sla: cluster.sla.clone(),
+            faults: FaultPlan {
+                start,
+                warmup: timetable.warmup(),
+                length: timetable.end(),
+                seed: experiment.seed,
+                faults: experiment.faults.clone(),
+            },
+            uncovered: super::coverage::uncovered(cluster, experiment),
             predictor: BlindPredictor::new(Layout::of(cluster)),
             upcoming: timetable.slice_from(Duration::ZERO),
             started: false,
@@ -121,6 +132,11 @@ impl Recorder {
 
     pub fn progress(&self) -> Progress {
         self.progress
+    }
+
+    /// Order: every node should follow this plan, or none.
+    pub fn faults(&self) -> Option<&FaultPlan> {
+        Some(&self.faults).filter(|plan| !plan.faults.is_empty())
     }
 
     /// Whether every slice has been observed and tallied.
@@ -211,6 +227,9 @@ impl Recorder {
             let mut predictions = Vec::new();
             if !piece.stretch.usage.span().is_zero() {
                 predictions = self.predictor.predict(&piece.stretch.usage, &tally.stages.overhead);
+            }
+            for (prediction, why) in predictions.iter_mut().zip(self.uncovered.iter().cycle()) {
+                (prediction.valid, prediction.why_not) = (false, Some((*why).to_owned()));
             }
             if let Some(observed) = tally.share_within(self.totals.sla_bound()) {
                 let predicted =

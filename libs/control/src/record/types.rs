@@ -59,6 +59,10 @@ result_types! {
         pub dropped: u64,
         /// Second tries by the access points.
         pub retries: u64,
+        /// Hedges, probes, and second tries while a node was silent.
+        pub extra_reads: u64,
+        /// Served by their home site.
+        pub forwarded: u64,
     }
 
     pub struct Quantiles {

@@ -17,7 +17,9 @@ impl Routing {
     pub fn new(layout: &Layout, nodes: u32, disks: u32) -> Self {
         let choices = match layout.selection {
             Selection::Primary | Selection::Random => 1,
-            Selection::LeastOutstanding | Selection::C3 => layout.spread(nodes) as i32,
+            Selection::RoundRobin | Selection::DynamicSnitch => 1,
+            Selection::TwoChoices => layout.spread(nodes).min(2) as i32,
+            _ => layout.spread(nodes) as i32,
         };
         Self { choices, nodes, sight: f64::from(layout.access_points.max(1) * disks.max(1)).powf(-0.5) }
     }

@@ -8,7 +8,7 @@ pub(super) struct LeastOutstanding;
 
 impl Policy for LeastOutstanding {
     fn choose(&mut self, candidates: &[NodeId], view: View<'_>) -> Option<NodeId> {
-        let scores = candidates.iter().map(|node| f64::from(view.in_flight[node.index()]));
+        let scores = candidates.iter().map(|node| view.nodes.in_flight(*node));
         lowest(scores, view.rng).map(|index| candidates[index])
     }
 }

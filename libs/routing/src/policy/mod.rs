@@ -1,33 +1,47 @@
-//! The ways to choose among a key's replicas.
+//! The ways to choose among a key's replicas, a file each.
 
 mod blind;
 mod c3;
 mod least_outstanding;
+mod oracle;
+mod prequal;
+mod snitch;
+mod sojourn;
+mod two_choices;
 
 use std::time::Duration;
 
 use rand::RngExt;
 use rand_xoshiro::Xoshiro256PlusPlus;
-use sojourn_crds::Selection;
-use sojourn_stats::{Feedback, NodeId};
+use sojourn_crds::{AccessPoints, Selection};
+use sojourn_stats::NodeId;
+
+use crate::Answer;
+use crate::health::Health;
 
 /// What the router knows when it asks for a choice.
 pub(crate) struct View<'a> {
-    /// This access point's requests in flight, by node.
-    pub in_flight: &'a [u32],
-    pub access_points: u32,
+    pub key_hash: u64,
+    pub nodes: Nodes<'a>,
     pub now: Duration,
     pub rng: &'a mut Xoshiro256PlusPlus,
 }
 
-pub(crate) struct Answer {
-    pub latency: Duration,
-    pub feedback: Feedback,
-    /// The requests still in flight to that node.
-    pub in_flight: u32,
-    pub now: Duration,
+#[derive(Clone, Copy)]
+pub(crate) struct Nodes<'a> {
+    pub health: &'a [Health],
+    /// How many access points share them.
+    pub access_points: u32,
 }
 
+impl Nodes<'_> {
+    /// From this access point.
+    fn in_flight(&self, node: NodeId) -> f64 {
+        self.health[node.index()].in_flight.into()
+    }
+}
+
+/// A policy hears only of nodes in the map.
 pub(crate) trait Policy: Send {
     /// The node to send to now, or `None` to hold the request. The candidates are in the order of the key's
     /// walk, and there is at least one.
@@ -36,16 +50,38 @@ pub(crate) trait Policy: Send {
     /// The map now has the nodes below `nodes`.
     fn resize(&mut self, _nodes: usize, _now: Duration) {}
 
-    fn answered(&mut self, _node: NodeId, _answer: &Answer) {}
+    /// `in_flight` requests are still at that node.
+    fn answered(&mut self, _node: NodeId, _answer: &Answer, _in_flight: u32, _now: Duration) {}
+
+    /// The true time, in seconds, that a read would take at the node now.
+    fn reveal(&mut self, _node: NodeId, _seconds: f64) {}
 }
 
-pub(crate) fn for_selection(selection: Selection) -> Box<dyn Policy> {
-    match selection {
-        Selection::C3 => Box::<c3::C3>::default(),
+pub(crate) fn for_spec(spec: &AccessPoints) -> Box<dyn Policy> {
+    match spec.selection {
+        Selection::C3 => Box::new(c3::C3::new(spec.c3)),
+        Selection::Sojourn => Box::new(sojourn::Sojourn::new()),
         Selection::Primary => Box::new(blind::Primary),
         Selection::Random => Box::new(blind::Random),
+        Selection::RoundRobin => Box::new(blind::RoundRobin::new(spec.c3)),
         Selection::LeastOutstanding => Box::new(least_outstanding::LeastOutstanding),
+        Selection::TwoChoices => Box::<two_choices::TwoChoices>::default(),
+        Selection::DynamicSnitch => Box::<snitch::DynamicSnitch>::default(),
+        Selection::Prequal => Box::<prequal::Prequal>::default(),
+        Selection::Oracle => Box::<oracle::Oracle>::default(),
     }
+}
+
+/// How much a report of this age still counts: 1 when fresh, a half at `half_life`, then quickly less.
+fn trust(age: f64, half_life: f64) -> f64 {
+    1.0 / (1.0 + (age / half_life).powi(2))
+}
+
+/// 0 of nothing.
+fn median(values: impl Iterator<Item = f64>) -> f64 {
+    let mut values: Vec<_> = values.collect();
+    values.sort_by(f64::total_cmp);
+    values.get(values.len() / 2).copied().unwrap_or_default()
 }
 
 /// The position of the lowest score. Ties go at random, or every access point would pick the same node.

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use sojourn_crds::{ExperimentSpec, Sla, Span, StorageClusterSpec};
 use sojourn_model::ModelName;
-use sojourn_stats::{Cumulative, NodeId, NodeUsage, Slice, Tally, Timetable};
+use sojourn_stats::{AccessPointActivity, Cumulative, NodeId, NodeUsage, Slice, Tally, Timetable};
 
 use super::accuracy::ModelSum;
 use super::recorder::Judged;
@@ -49,7 +49,7 @@ struct PhaseSum {
     span: Duration,
     nodes: u32,
     tally: Tally,
-    retries: u64,
+    routing: AccessPointActivity,
     work: WorkSum,
     /// At each bound.
     forecast: Vec<Mean>,
@@ -156,7 +156,7 @@ impl Totals {
         phase.span += span;
         phase.nodes = piece.slices.last().map_or(0, |facts| facts.nodes);
         phase.tally.merge(tally);
-        phase.retries += piece.stretch.access_points.retries;
+        phase.routing.merge(&piece.stretch.access_points);
         let usage = &piece.stretch.usage;
         usage.nodes.values().for_each(|node| phase.work.add(node, usage.span().as_secs_f64()));
         phase.forecast.resize(self.bounds.len(), Mean::default());

@@ -1,6 +1,6 @@
 //! From the sums to the record.
 
-use sojourn_stats::{Cumulative, Histogram, Tally};
+use sojourn_stats::{AccessPointActivity, Cumulative, Histogram, Tally};
 
 use super::{PhaseSum, Totals, curve_seconds};
 use crate::record::*;
@@ -14,7 +14,8 @@ impl Quantiles {
 }
 
 impl Requests {
-    pub fn of(tally: &Tally, retries: u64) -> Self {
+    pub fn of(tally: &Tally, routing: &AccessPointActivity) -> Self {
+        let AccessPointActivity { retries, extra_reads, forwarded, .. } = *routing;
         let Tally { ok, corrupt, errors, timed_out, dropped, .. } = *tally;
         Self {
             scheduled: tally.scheduled(),
@@ -25,6 +26,8 @@ impl Requests {
             timed_out,
             dropped,
             retries,
+            extra_reads,
+            forwarded,
         }
     }
 }
@@ -33,6 +36,8 @@ impl Totals {
     pub fn finish(self, complete: bool) -> Record {
         let mut tally = Tally::default();
         self.phases.iter().for_each(|phase| tally.merge(&phase.tally));
+        let mut routing = AccessPointActivity::default();
+        self.phases.iter().for_each(|phase| routing.merge(&phase.routing));
         let phases = self.phase_outcomes();
         let cells = || phases.iter().flat_map(|phase| &phase.within);
         let stages = self.stages(&tally);
@@ -48,7 +53,7 @@ impl Totals {
         Record {
             complete,
             seconds: self.phases.iter().map(|phase| phase.span).sum::<std::time::Duration>().as_secs_f64(),
-            requests: Requests::of(&tally, self.phases.iter().map(|phase| phase.retries).sum()),
+            requests: Requests::of(&tally, &routing),
             latency: Quantiles::of(&tally.stages.latency),
             send_lag: Quantiles::of(&tally.send_lag),
             sla: SlaOutcome {
@@ -90,7 +95,7 @@ impl Totals {
                     plan.rate
                 },
                 nodes: phase.nodes,
-                requests: Requests::of(&phase.tally, phase.retries),
+                requests: Requests::of(&phase.tally, &phase.routing),
                 latency: Quantiles::of(&phase.tally.stages.latency),
                 tiers: phase.work.tiers,
                 disk_load: phase.work.disk_load(),

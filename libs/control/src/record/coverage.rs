@@ -1,0 +1,23 @@
+//! Features that a run may use and that no model allows for. Its predictions are still given, but not vouched for.
+
+use sojourn_crds::{ExperimentSpec, FaultKind, Placement, Selection, StorageClusterSpec};
+
+pub(super) fn uncovered(cluster: &StorageClusterSpec, experiment: &ExperimentSpec) -> Option<&'static str> {
+    use Selection::{C3, LeastOutstanding, Primary, Random};
+    let routing = &cluster.access_points;
+    let features = [
+        (
+            !matches!(routing.selection, C3 | Primary | Random | LeastOutstanding),
+            "no model covers this selection",
+        ),
+        (routing.placement == Placement::RoundRobin, "no model covers round-robin placement"),
+        (routing.hedge.is_some() || routing.probes > 0.0, "no model covers hedges or probes"),
+        (routing.popularity.is_some(), "no model covers the popularity window"),
+        (cluster.site.is_some(), "no model covers the time spent at other sites"),
+        (
+            experiment.faults.iter().any(|fault| fault.kind != FaultKind::Slow),
+            "no model covers nodes that fluctuate, pause or die",
+        ),
+    ];
+    features.into_iter().find_map(|(used, why)| used.then_some(why))
+}
