@@ -17,4 +17,6 @@ COPY . .
 RUN cargo build --release --locked --package sojourn
 
 FROM base
+# For traces that come from an HTTPS URL.
+COPY --from=build /etc/ssl/certs/ca-certificates.crt /etc/ssl/certs/
 COPY --from=build /source/target/release/sojourn /usr/local/bin/sojourn

@@ -4,6 +4,7 @@
 
 mod addresses;
 mod cluster;
+mod download;
 mod engine;
 mod feed;
 mod pacer;

@@ -12,16 +12,17 @@ use parking_lot::Mutex;
 use prometheus_client::registry::Registry;
 use sojourn_stats::{Cumulative, Tally};
 use sojourn_wire::admin::{self, Admin, Call, Rejection, Token};
-use sojourn_wire::generator::{Collect, FINISH, GeneratorConfig, PROGRESS, Progress, START, Start};
+use sojourn_wire::generator::{Collect, FINISH, GeneratorConfig, OUTLINE, PROGRESS, Progress, START, Start};
 use sojourn_wire::process::{self, Listening};
 use sojourn_wire::{Body, clock, metrics, server};
-use sojourn_workload::{Share, Workload};
+use sojourn_workload::{Outline, Share, Source, Workload};
 use tokio::net::TcpListener;
 use tokio::sync::SetOnce;
 use tokio_util::sync::CancellationToken;
 
 use crate::addresses::Addresses;
 use crate::cluster::Cluster;
+use crate::download::download;
 use crate::engine::{Engine, Observer};
 use crate::file_source;
 
@@ -42,6 +43,7 @@ pub fn run(config: GeneratorConfig) -> anyhow::Result<()> {
 /// Ready to send, with its admin port open.
 pub struct Generator {
     engine: Engine<Cluster>,
+    outline: Outline,
     listener: TcpListener,
     token: Token,
 }
@@ -57,13 +59,18 @@ impl Generator {
             share.index,
             share.of
         );
-        let workload = Workload::new(experiment, cluster, config.input_file.as_deref().map(file_source))?;
+        let workload = Workload::new(experiment, cluster, input(&config).await?)?;
         let create = |path: &_| File::create(path).with_context(|| format!("cannot create {path:?}"));
         let log = config.requests_file.as_ref().map(create).transpose()?;
         let addresses = resolve_patiently(&config.targets, share.index as usize).await?;
         let target = Cluster::new(addresses, workload.clone(), cluster.dataset.seed);
         let engine = Engine::new(&workload, share, experiment, experiment.bounds(cluster), target, log)?;
-        Ok(Self { engine, listener: server::bind(launch.admin_listen)?, token: launch.token.clone() })
+        Ok(Self {
+            engine,
+            outline: Outline::of(&workload),
+            listener: server::bind(launch.admin_listen)?,
+            token: launch.token.clone(),
+        })
     }
 
     pub fn admin_address(&self) -> std::io::Result<SocketAddr> {
@@ -74,6 +81,7 @@ impl Generator {
     pub async fn serve(self, stop: CancellationToken) -> anyhow::Result<()> {
         let desk = Arc::new(Desk {
             incarnation: process::new_incarnation(),
+            outline: self.outline,
             start: SetOnce::new(),
             books: Mutex::default(),
             released: stop.child_token(),
@@ -92,6 +100,16 @@ impl Generator {
     }
 }
 
+async fn input(config: &GeneratorConfig) -> anyhow::Result<Option<Source>> {
+    let remote = config.experiment.input_file().and_then(|file| Some((file.field, file.url?)));
+    match (&config.input_file, remote) {
+        (None, Some((field, url))) => {
+            download(url).await.map(Some).with_context(|| format!("{field}.url: cannot download it"))
+        }
+        (path, _) => Ok(path.as_deref().map(file_source)),
+    }
+}
+
 async fn resolve_patiently(targets: &[String], first_turn: usize) -> anyhow::Result<Arc<Addresses>> {
     ensure!(!targets.is_empty(), "there are no targets; name an access point as host:port");
     let deadline = clock::now() + RESOLVE_PATIENCE;
@@ -107,6 +125,7 @@ async fn resolve_patiently(targets: &[String], first_turn: usize) -> anyhow::Res
 /// What the admin port shares with the sending loop.
 struct Desk {
     incarnation: u64,
+    outline: Outline,
     start: SetOnce<Start>,
     books: Mutex<Books>,
     released: CancellationToken,
@@ -167,6 +186,7 @@ impl Admin for Desk {
 
     async fn call(self: Arc<Self>, call: Call) -> Result<Response<Body>, Rejection> {
         match (&call.method, call.path.as_str()) {
+            (&Method::GET, OUTLINE) => return admin::json(&self.outline),
             (&Method::POST, START) => {
                 let start: Start = call.json()?;
                 if start.at.abs_diff(clock::now()) > Duration::from_secs(86_400) {

@@ -155,6 +155,30 @@ async fn a_late_generator_charges_its_lateness_to_the_requests() {
 }
 
 #[tokio::test]
+async fn a_trace_with_no_file_is_downloaded_and_a_missing_one_is_named() {
+    let listener = server::bind(([127, 0, 0, 1], 0).into()).unwrap();
+    let files = listener.local_addr().unwrap();
+    tokio::spawn(server::serve(listener, CancellationToken::new(), async |request: hyper::Request<_>| {
+        match request.uri().path() {
+            "/latest" => {
+                Response::builder().status(302).header("location", "/day.csv").body(Body::default()).unwrap()
+            }
+            "/day.csv" => server::text(StatusCode::OK, "time,key\n0.01,a\n0.02,b"),
+            _ => server::text(StatusCode::NOT_FOUND, "time,key\n0,a"),
+        }
+    }));
+    let from = |path| {
+        config(
+            json!({"trace": {"path": "day.csv", "url": format!("http://{files}/{path}")}}),
+            &[&origin(Manner::Honest).0],
+        )
+    };
+    assert_eq!(total(from("latest"), clock::now()).await.ok, 2);
+    let refusal = format!("{:#}", Generator::prepare(from("gone")).await.map(drop).unwrap_err());
+    assert_eq!(refusal, "spec.trace.url: cannot download it: the server answers 404 Not Found");
+}
+
+#[tokio::test]
 async fn generators_share_a_trace_and_their_logs_merge_in_order() {
     let (folder, (target, seen)) = (tempfile::tempdir().unwrap(), origin(Manner::Honest));
     let trace =

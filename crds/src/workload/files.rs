@@ -19,6 +19,12 @@ pub struct Trace {
     /// On Kubernetes, the ConfigMap that holds the file.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub config_map: Option<String>,
+    /// On Kubernetes, in place of a ConfigMap: the PersistentVolumeClaim on which `path` is found.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub volume_claim: Option<String>,
+    /// On Kubernetes, in place of a ConfigMap: where each generator downloads the file from.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub url: Option<String>,
     /// How many times faster than recorded the trace is replayed.
     #[serde(default = "one")]
     pub speed: f64,
@@ -61,6 +67,12 @@ pub struct RateSeries {
     /// On Kubernetes, the ConfigMap that holds the file.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub config_map: Option<String>,
+    /// On Kubernetes, in place of a ConfigMap: the PersistentVolumeClaim on which `path` is found.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub volume_claim: Option<String>,
+    /// On Kubernetes, in place of a ConfigMap: where each generator downloads the file from.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub url: Option<String>,
     /// How many times faster than recorded the series is played.
     #[serde(default = "one")]
     pub speed: f64,
@@ -117,6 +129,8 @@ pub struct InputFile<'a> {
     pub field: &'static str,
     pub path: &'a str,
     pub config_map: Option<&'a str>,
+    pub volume_claim: Option<&'a str>,
+    pub url: Option<&'a str>,
 }
 
 fn one() -> f64 {
@@ -130,6 +144,8 @@ impl Trace {
         Self {
             path: path.into(),
             config_map: None,
+            volume_claim: None,
+            url: None,
             speed: 1.0,
             scale: 1.0,
             columns,
@@ -139,7 +155,13 @@ impl Trace {
     }
 
     pub fn file(&self) -> InputFile<'_> {
-        InputFile { field: "spec.trace", path: &self.path, config_map: self.config_map.as_deref() }
+        InputFile {
+            field: "spec.trace",
+            path: &self.path,
+            config_map: self.config_map.as_deref(),
+            volume_claim: self.volume_claim.as_deref(),
+            url: self.url.as_deref(),
+        }
     }
 
     pub(super) fn validate(&self) -> Result<(), Invalid> {
@@ -152,11 +174,27 @@ impl RateSeries {
     /// The file as it was recorded, with its columns left to be recognised.
     pub fn new(path: impl Into<String>) -> Self {
         let (path, columns) = (path.into(), SeriesColumns::default());
-        Self { path, config_map: None, speed: 1.0, peak: None, columns, step: None, time_unit: None }
+        Self {
+            path,
+            config_map: None,
+            volume_claim: None,
+            url: None,
+            speed: 1.0,
+            peak: None,
+            columns,
+            step: None,
+            time_unit: None,
+        }
     }
 
     pub fn file(&self) -> InputFile<'_> {
-        InputFile { field: "spec.rateSeries", path: &self.path, config_map: self.config_map.as_deref() }
+        InputFile {
+            field: "spec.rateSeries",
+            path: &self.path,
+            config_map: self.config_map.as_deref(),
+            volume_claim: self.volume_claim.as_deref(),
+            url: self.url.as_deref(),
+        }
     }
 
     pub(super) fn validate(&self) -> Result<(), Invalid> {
@@ -170,7 +208,29 @@ impl RateSeries {
 }
 
 impl InputFile<'_> {
+    /// Whether, on Kubernetes, the generators get the file without the operator ever seeing it.
+    pub fn is_remote(&self) -> bool {
+        self.volume_claim.is_some() || self.url.is_some()
+    }
+
     fn validate(&self, speed: f64) -> Result<(), Invalid> {
+        if [self.config_map, self.volume_claim, self.url].iter().flatten().count() > 1 {
+            return Err(Invalid::new(
+                self.field,
+                "the file comes from one place; keep one of configMap, volumeClaim and url",
+            ));
+        }
+        if self.url.is_some_and(|url| !url.starts_with("http://") && !url.starts_with("https://")) {
+            return Err(Invalid::new(format!("{}.url", self.field), "start it with http:// or https://"));
+        }
+        if self.volume_claim.is_some()
+            && (self.path.starts_with('/') || self.path.split('/').any(|part| part == ".."))
+        {
+            return Err(Invalid::new(
+                format!("{}.path", self.field),
+                "give it from the top of the volume, as in logs/web.tsv",
+            ));
+        }
         if self.path.trim().is_empty() {
             return Err(Invalid::new(format!("{}.path", self.field), "the path is empty; name the file"));
         }

@@ -9,6 +9,7 @@ use sojourn_wire::admin::Token;
 use sojourn_wire::client::{AdminClient, AdminError};
 use sojourn_wire::clock;
 use sojourn_wire::generator::{self, Collect, Progress, Start};
+use sojourn_workload::Outline;
 
 use crate::CALL_TIMEOUT;
 
@@ -25,6 +26,8 @@ pub enum GeneratorError {
     Restarted(usize),
     #[error("load generator {0} gave up: {1}")]
     GaveUp(usize, String),
+    #[error("load generator {0} read another file than the first did; use a file that does not change")]
+    Disagrees(usize),
 }
 
 pub struct Generators {
@@ -41,6 +44,17 @@ impl Generators {
     pub async fn are_waiting(token: Token, addresses: &[String]) -> bool {
         let client = AdminClient::new(token, CALL_TIMEOUT);
         progress(&client, addresses, 0).await.is_ok_and(|all| all.iter().all(|one| one.started.is_none()))
+    }
+
+    /// The workload as the generators read it, which must be the same for all.
+    pub async fn outline(token: Token, addresses: &[String]) -> Result<Outline, GeneratorError> {
+        let client = AdminClient::new(token, CALL_TIMEOUT);
+        let mut all: Vec<Outline> =
+            try_join_all(addresses.iter().map(|address| client.get(address, generator::OUTLINE))).await?;
+        match all.iter().position(|outline| *outline != all[0]) {
+            Some(index) => Err(GeneratorError::Disagrees(index)),
+            None => Ok(all.swap_remove(0)),
+        }
     }
 
     pub async fn start(token: Token, addresses: Vec<String>) -> Result<Self, GeneratorError> {

@@ -12,6 +12,8 @@ use sojourn_stats::Tally;
 
 use crate::process::Launch;
 
+/// `GET`; answers the `Outline` of the generator's workload.
+pub const OUTLINE: &str = "/outline";
 /// `POST` a [`Start`]; answers `null`. A repeat is ignored.
 pub const START: &str = "/start";
 /// `POST` a [`Collect`]; answers a [`Progress`].
@@ -26,7 +28,7 @@ pub struct GeneratorConfig {
     pub launch: Launch,
     pub cluster: StorageClusterSpec,
     pub experiment: ExperimentSpec,
-    /// Where the experiment's trace or rate series is.
+    /// Where the experiment's trace or rate series is. If not given, it is downloaded from the spec's `url`.
     pub input_file: Option<PathBuf>,
     /// `host:port` of the access points. A name may stand for several.
     pub targets: Vec<String>,

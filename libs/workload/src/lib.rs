@@ -10,6 +10,7 @@ mod file;
 mod keys;
 pub mod log;
 mod model;
+mod outline;
 mod popularity;
 mod random;
 mod request;
@@ -22,6 +23,7 @@ mod ycsb;
 
 pub use file::{FileError, MAX_LINE_BYTES};
 pub use keys::KeySpace;
+pub use outline::Outline;
 pub use request::{KeyId, Method, Request, Share};
 pub use schedule::Schedule;
 pub use series::{MAX_SERIES_ROWS, Series};

@@ -20,6 +20,7 @@ use self::client::Client;
 use self::measured::Collector;
 pub use self::measured::{Details, Measured, Stretch};
 pub use self::tls::Trust;
+pub(crate) use self::tls::connector;
 pub use self::url::{BadUrl, Url};
 use crate::engine::Engine;
 
@@ -138,7 +139,7 @@ impl Load {
     }
 
     fn connector(&self) -> anyhow::Result<tls::Connector> {
-        tls::connector(&self.trust, self.url.base().scheme_str() == Some("https"))
+        connector(&self.trust, self.url.base().scheme_str() == Some("https"))
     }
 }
 

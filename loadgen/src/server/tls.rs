@@ -28,7 +28,7 @@ pub enum Trust {
     Any,
 }
 
-pub(super) fn connector(trust: &Trust, is_https: bool) -> anyhow::Result<Connector> {
+pub(crate) fn connector(trust: &Trust, is_https: bool) -> anyhow::Result<Connector> {
     #[allow(
         deprecated,
         reason = "the operator builds ring already, and a second provider would lengthen the first build"
@@ -43,9 +43,9 @@ pub(super) fn connector(trust: &Trust, is_https: bool) -> anyhow::Result<Connect
     let config = match trust {
         // A machine may have no authorities at all, and plain HTTP needs none.
         _ if !is_https => config.with_root_certificates(RootCertStore::empty()),
-        Trust::System => {
-            config.with_native_roots().context("this machine trusts no authority; name one with --ca")?
-        }
+        Trust::System => config.with_native_roots().context(
+            "this machine has no CA certificates; install them, or name a PEM file in SSL_CERT_FILE",
+        )?,
         Trust::Authorities(path) => {
             let read =
                 CertificateDer::pem_file_iter(path).with_context(|| format!("cannot read {path:?}"))?;

@@ -1,7 +1,7 @@
 //! One attempt at an experiment, as the control loop carries it out.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 use sojourn_control::record::{Progress, Record, Recorder};
@@ -10,9 +10,8 @@ use sojourn_crds::kubernetes::Experiment;
 use sojourn_crds::{ExperimentSpec, StorageClusterSpec};
 use sojourn_driver::{ClusterDriver, GeneratorError, Generators};
 use sojourn_model::Calibration;
-use sojourn_stats::Timetable;
 use sojourn_wire::node::IoStatus;
-use sojourn_workload::TraceSummary;
+use sojourn_workload::Outline;
 
 use super::ControlLoop;
 use crate::children::{Applier, Child};
@@ -28,8 +27,8 @@ pub struct Run {
     pub cluster_name: String,
     pub cluster_spec: StorageClusterSpec,
     pub cluster_generation: Option<i64>,
-    pub timetable: Timetable,
-    pub trace: Option<TraceSummary>,
+    /// From the generators, just before they start: the operator cannot reach every trace.
+    pub outline: OnceLock<Outline>,
     pub job: Child,
     pub applier: Applier,
     pub stage: Mutex<Stage>,
@@ -135,10 +134,14 @@ impl Measurement {
             return Ok(());
         };
         if Generators::are_waiting(handle.token.clone(), &addresses).await {
+            let outline = Generators::outline(handle.token.clone(), &addresses).await?;
             let generators =
                 self.generators.insert(Generators::start(handle.token.clone(), addresses).await?);
-            let Run { cluster_spec, spec, timetable, .. } = &*self.run;
-            controller.begin(Recorder::new(cluster_spec, spec, timetable.clone(), generators.start_time()));
+            let Run { cluster_spec, spec, .. } = &*self.run;
+            let timetable = self.run.outline.get_or_init(|| outline).timetable(cluster_spec.sla.tick());
+            controller.begin(Recorder::new(cluster_spec, spec, timetable, generators.start_time()));
+            // The faults must reach the nodes before the first is due.
+            handle.news.notify_one();
         }
         Ok(())
     }

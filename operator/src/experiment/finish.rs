@@ -54,7 +54,7 @@ fn result(run: &Run, outcome: &Outcome) -> Option<RunResult> {
         cluster: Named { name: run.cluster_name.clone(), spec: run.cluster_spec.clone() },
         experiment: Named { name: name(&*run.experiment).into(), spec: run.spec.clone() },
         io: outcome.io.clone(),
-        trace: run.trace.clone(),
+        trace: run.outline.get().and_then(|outline| outline.trace.clone()),
     };
     Some(RunResult::new(setup, record))
 }

@@ -1,6 +1,6 @@
 //! Takes a pending experiment to its start: a valid spec, its turn, its file, and a settled cluster.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use k8s_openapi::api::core::v1::ConfigMap;
 use parking_lot::Mutex;
@@ -71,7 +71,7 @@ async fn ready_run(
         Some(run) => run,
         None => {
             context.loops.release(experiment);
-            let file = match spec.input_file() {
+            let file = match spec.input_file().filter(|input| !input.is_remote()) {
                 Some(input) => Some(read(context, experiment, input).await?),
                 None => None,
             };
@@ -108,14 +108,16 @@ async fn ready_run(
     }
 }
 
-/// Reads any file through, so that a fault in it shows before a pod is made.
+/// Reads a ConfigMap's file through, so that a fault in it shows before a pod is made.
 fn plan(
     experiment: &Arc<Experiment>,
     spec: ExperimentSpec,
     blueprint: Blueprint,
     file: Option<Source>,
 ) -> std::result::Result<Run, Invalid> {
-    let workload = Workload::new(&spec, &blueprint.spec, file)?;
+    if spec.input_file().is_none_or(|input| !input.is_remote()) {
+        Workload::new(&spec, &blueprint.spec, file)?;
+    }
     let attempt = experiment.status.as_ref().map_or(0, |status| status.attempts).saturating_add(1);
     Ok(Run {
         experiment: experiment.clone(),
@@ -125,8 +127,7 @@ fn plan(
         cluster_name: blueprint.name().into(),
         cluster_generation: blueprint.cluster.metadata.generation,
         cluster_spec: blueprint.spec,
-        timetable: workload.timetable().clone(),
-        trace: workload.trace_summary().cloned(),
+        outline: OnceLock::new(),
         applier: Applier::default(),
         stage: Mutex::new(Stage::Waiting),
     })
@@ -150,8 +151,10 @@ async fn read(
     let (field, key) = (format!("{}.configMap", input.field), job::input_key(input));
     let cure = |name| format!("`kubectl create configmap {name} --from-file={}`", input.path);
     let Some(name) = input.config_map else {
-        let problem =
-            format!("on Kubernetes the file must be in a ConfigMap; run {}, and name it here", cure("NAME"));
+        let problem = format!(
+            "on Kubernetes the file must be in a ConfigMap; run {}, and name it here, or else set volumeClaim or url",
+            cure("NAME")
+        );
         return Err(Invalid::new(field, problem).into());
     };
     let missing = || Invalid::new(&field, format!("there is no ConfigMap `{name}`; run {}", cure(name)));

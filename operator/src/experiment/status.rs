@@ -88,8 +88,8 @@ impl<'a> Report<'a> {
     }
 
     pub fn summarise(&mut self, record: &Record, run: &Run) {
-        let (status, timetable) = (&mut self.status, &run.timetable);
-        let total = timetable.end().as_secs();
+        let status = &mut self.status;
+        let total = (run.spec.warmup().as_secs_f64() + record.seconds) as u64;
         if record.complete {
             status.progress = Some(format!("{total}s/{total}s"));
         }

@@ -1,9 +1,9 @@
 //! An experiment's load generators.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use k8s_openapi::api::batch::v1::{Job, JobSpec};
-use k8s_openapi::api::core::v1::{ConfigMapVolumeSource, Volume};
+use k8s_openapi::api::core::v1::{ConfigMapVolumeSource, PersistentVolumeClaimVolumeSource, Volume};
 use serde_json::json;
 use sojourn_crds::kubernetes::Experiment;
 use sojourn_crds::{ByteSize, ExperimentSpec, InputFile};
@@ -17,10 +17,32 @@ use crate::names::{self, Component, DATA_PORT};
 
 const VOLUME: &str = "input";
 const VOLUME_PATH: &str = "/input";
+/// Where temporary files go. The rest of the container's file system is read-only.
+const DOWNLOAD_PATH: &str = "/tmp";
 
 /// The key of the ConfigMap that holds an experiment's file.
 pub fn input_key(input: InputFile<'_>) -> &str {
     input.path.rsplit('/').next().unwrap_or_default()
+}
+
+/// `None` for a file that the generator downloads.
+fn mounted_path(input: InputFile<'_>) -> Option<PathBuf> {
+    let path = if input.volume_claim.is_some() { input.path } else { input_key(input) };
+    input.url.is_none().then(|| Path::new(VOLUME_PATH).join(path))
+}
+
+fn volume(input: InputFile<'_>) -> Volume {
+    let config_map =
+        |name: &str| ConfigMapVolumeSource { name: name.into(), ..ConfigMapVolumeSource::default() };
+    let claim =
+        |name: &str| PersistentVolumeClaimVolumeSource { claim_name: name.into(), read_only: Some(true) };
+    Volume {
+        name: VOLUME.into(),
+        config_map: input.config_map.map(config_map),
+        persistent_volume_claim: input.volume_claim.map(claim),
+        empty_dir: input.url.map(|_| Default::default()),
+        ..Volume::default()
+    }
 }
 
 pub fn build(blueprint: &Blueprint, experiment: &Experiment, spec: &ExperimentSpec, attempt: u32) -> Job {
@@ -28,7 +50,7 @@ pub fn build(blueprint: &Blueprint, experiment: &Experiment, spec: &ExperimentSp
         launch: Launch::default(),
         cluster: blueprint.spec.clone(),
         experiment: spec.clone(),
-        input_file: spec.input_file().map(|input| Path::new(VOLUME_PATH).join(input_key(input))),
+        input_file: spec.input_file().and_then(mounted_path),
         targets: vec![format!("{}:{DATA_PORT}", names::access_points(blueprint.name()))],
         requests_file: None,
     };
@@ -42,12 +64,10 @@ pub fn build(blueprint: &Blueprint, experiment: &Experiment, spec: &ExperimentSp
     };
     let mut template = role.template(|pod, container| {
         pod.restart_policy = Some("Never".into());
-        if let Some(config_map) = spec.input_file().and_then(|input| input.config_map) {
-            let source =
-                ConfigMapVolumeSource { name: config_map.into(), ..ConfigMapVolumeSource::default() };
-            pod.volumes =
-                Some(vec![Volume { name: VOLUME.into(), config_map: Some(source), ..Volume::default() }]);
-            container.volume_mounts = pod::mount(VOLUME, VOLUME_PATH);
+        if let Some(input) = spec.input_file() {
+            pod.volumes = Some(vec![volume(input)]);
+            container.volume_mounts =
+                pod::mount(VOLUME, if input.url.is_some() { DOWNLOAD_PATH } else { VOLUME_PATH });
         }
     });
     let labels = template.metadata.get_or_insert_default().labels.get_or_insert_default();
