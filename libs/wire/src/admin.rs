@@ -6,7 +6,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 use http_body_util::{BodyExt, Limited};
 use hyper::body::Incoming;
-use hyper::header::{AUTHORIZATION, HeaderValue, WWW_AUTHENTICATE};
+use hyper::header::{ACCEPT, AUTHORIZATION, HeaderValue, WWW_AUTHENTICATE};
 use hyper::{Method, Request, Response, StatusCode};
 use prometheus_client::registry::Registry;
 use serde::Serialize;
@@ -118,7 +118,7 @@ async fn route(
         "/healthz" => Ok(text(StatusCode::OK, "ok")),
         "/readyz" if role.is_ready() => Ok(text(StatusCode::OK, "ready")),
         "/readyz" => Ok(text(StatusCode::SERVICE_UNAVAILABLE, "not ready")),
-        "/metrics" => metrics(&*role),
+        "/metrics" => metrics(&*role, &request),
         _ if token.admits(&request) => {
             let (head, body) = request.into_parts();
             let body =
@@ -135,10 +135,19 @@ async fn route(
     }
 }
 
-fn metrics(role: &impl Admin) -> Result<Response<Body>, Rejection> {
+fn metrics(role: &impl Admin, request: &Request<Incoming>) -> Result<Response<Body>, Rejection> {
     let (mut registry, mut body) = (Registry::with_prefix("sojourn"), String::new());
     role.report(&mut registry);
     prometheus_client::encoding::text::encode(&mut body, &registry)
         .map_err(|error| Rejection(StatusCode::INTERNAL_SERVER_ERROR, error.to_string()))?;
-    Ok(reply(StatusCode::OK, "application/openmetrics-text; version=1.0.0; charset=utf-8", body))
+    let accepted = request.headers().get(ACCEPT).and_then(|value| value.to_str().ok()).unwrap_or_default();
+    Ok(if accepted.contains("application/openmetrics-text") {
+        reply(StatusCode::OK, "application/openmetrics-text; version=1.0.0; charset=utf-8", body)
+    } else {
+        reply(
+            StatusCode::OK,
+            "text/plain; version=0.0.4; charset=utf-8",
+            crate::metrics::in_older_format(&body),
+        )
+    })
 }

@@ -34,6 +34,28 @@ pub fn histogram(registry: &mut Registry, name: &str, help: &str, value: &Histog
     registry.register_with_unit(name, help, Unit::Seconds, frozen);
 }
 
+/// OpenMetrics as Prometheus' own text format, which `promtool` and older scrapers read. There a family is named
+/// as its samples are, and an info is a gauge.
+pub(crate) fn in_older_format(open_metrics: &str) -> String {
+    let (mut text, mut help) = (String::new(), "");
+    for line in open_metrics.lines() {
+        match line.splitn(4, ' ').collect::<Vec<_>>()[..] {
+            ["#", "HELP", _, words] => help = words,
+            ["#", "TYPE", name, kind] => {
+                let (suffix, kind) = match kind {
+                    "counter" => ("_total", kind),
+                    "info" => ("_info", "gauge"),
+                    _ => ("", kind),
+                };
+                text += &format!("# HELP {name}{suffix} {help}\n# TYPE {name}{suffix} {kind}\n");
+            }
+            ["#", ..] => {}
+            _ => text.extend([line, "\n"]),
+        }
+    }
+    text
+}
+
 #[derive(Debug)]
 struct FrozenHistogram {
     sum: f64,
@@ -48,5 +70,19 @@ impl EncodeMetric for FrozenHistogram {
 
     fn metric_type(&self) -> MetricType {
         MetricType::Histogram
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_older_format_names_a_counter_as_its_sample() {
+        let (mut registry, mut text) = (Registry::default(), String::new());
+        counter(&mut registry, "reads", "Reads so far", 3);
+        prometheus_client::encoding::text::encode(&mut text, &registry).unwrap();
+        let expected = "# HELP reads_total Reads so far.\n# TYPE reads_total counter\nreads_total 3\n";
+        assert_eq!(in_older_format(&text), expected);
     }
 }
