@@ -59,7 +59,18 @@ spec:
               accessPoints:
                 default:
                   backlog: 4096
+                  c3:
+                    beta: 0.2
+                    exponent: 3
+                    gamma: 4.0e-6
+                    halfLife: 500ms
+                    interval: 20ms
+                    maxStep: 10.0
+                    queueWeight: 0.9
+                    rateControl: true
+                    timeWeight: 0.2
                   placement: spoca
+                  probes: 0.0
                   replicas: 1
                   selection: c3
                   threads: 1
@@ -69,17 +80,140 @@ spec:
                   backlog:
                     default: 4096
                     description: >-
-                      The most requests that one access point holds back under C3's rate control.
-                      Further ones get a 503.
+                      The most requests that one access point holds back under rate control. Further
+                      ones get a 503.
                     format: int64
                     minimum: 0.0
                     type: integer
+                  c3:
+                    default:
+                      beta: 0.2
+                      exponent: 3
+                      gamma: 4.0e-6
+                      halfLife: 500ms
+                      interval: 20ms
+                      maxStep: 10.0
+                      queueWeight: 0.9
+                      rateControl: true
+                      timeWeight: 0.2
+                    description: The parameters of `c3`. `roundRobin` selection uses those of its rate control.
+                    properties:
+                      beta:
+                        default: 0.2
+                        description: The share of the rate that a cut removes (β).
+                        format: double
+                        type: number
+                      compensation:
+                        description: >-
+                          What each request in flight counts for (w). The number of access points that
+                          are serving, if left out.
+                        format: double
+                        type: number
+                      exponent:
+                        default: 3
+                        description: The power to which the queue estimate is raised (b).
+                        format: int64
+                        minimum: 0.0
+                        type: integer
+                      gamma:
+                        default: 4.0e-6
+                        description: The steepness of the cubic, with times in milliseconds (γ).
+                        format: double
+                        type: number
+                      halfLife:
+                        default: 500ms
+                        description: Feedback this old counts half. 0 never ages it.
+                        x-kubernetes-int-or-string: true
+                      hysteresis:
+                        description: No cut follows a change within this long. Two intervals if left out.
+                        x-kubernetes-int-or-string: true
+                      interval:
+                        default: 20ms
+                        description: Rates are counted per this long (δ).
+                        x-kubernetes-int-or-string: true
+                      maxStep:
+                        default: 10.0
+                        description: The most that one reply raises the rate by (s_max).
+                        format: double
+                        type: number
+                      queueWeight:
+                        default: 0.9
+                        description: The weight of the latest report in the average of a node's queue.
+                        format: double
+                        type: number
+                      rateControl:
+                        default: true
+                        description: Without rate control, C3 only ranks.
+                        type: boolean
+                      timeWeight:
+                        default: 0.2
+                        description: The weight of the latest sample in the averages of response and service times.
+                        format: double
+                        type: number
+                    type: object
+                  dns:
+                    description: >-
+                      Answers DNS queries for `<key>.<domain>` with the node that should serve the
+                      key.
+                    properties:
+                      domain:
+                        description: Such as cdn.example.
+                        type: string
+                    required:
+                    - domain
+                    type: object
+                  hedge:
+                    description: Sends a slow read to a second replica too, and takes the first answer.
+                    properties:
+                      after:
+                        description: >-
+                          How long to wait first. If left out, the latency that as many reads exceed as
+                          the budget allows.
+                        x-kubernetes-int-or-string: true
+                      budget:
+                        default: 0.05
+                        description: The most extra reads, as a share of the requests.
+                        format: double
+                        type: number
+                    type: object
                   placement:
                     default: spoca
                     description: Decides which nodes hold an object.
                     enum:
                     - spoca
+                    - ring
+                    - roundRobin
                     type: string
+                  popularity:
+                    description: Spreads a key that is asked for often over more nodes.
+                    properties:
+                      step:
+                        default: extend
+                        description: >-
+                          At each step, `extend` adds the next node to the key's replicas; `move` leaves
+                          them for the next ones.
+                        enum:
+                        - extend
+                        - move
+                        type: string
+                      threshold:
+                        default: 1000
+                        description: The requests for a key, at one access point, that make one step along its walk.
+                        format: int64
+                        minimum: 0.0
+                        type: integer
+                      window:
+                        default: 150s
+                        description: Every key's count starts again after this long.
+                        x-kubernetes-int-or-string: true
+                    type: object
+                  probes:
+                    default: 0.0
+                    description: >-
+                      The share of reads, from 0 to 1, that also go to all other replicas, to keep
+                      their feedback fresh.
+                    format: double
+                    type: number
                   replicas:
                     default: 1
                     description: The number of access points.
@@ -88,12 +222,20 @@ spec:
                     type: integer
                   selection:
                     default: c3
-                    description: Decides which of those nodes serves a request.
+                    description: >-
+                      Decides which of those nodes serves a request. `oracle` exists only in the
+                      simulator.
                     enum:
                     - c3
+                    - sojourn
                     - primary
                     - random
+                    - roundRobin
                     - leastOutstanding
+                    - twoChoices
+                    - dynamicSnitch
+                    - prequal
+                    - oracle
                     type: string
                   threads:
                     default: 1
@@ -104,8 +246,8 @@ spec:
                   timeout:
                     default: 10s
                     description: >-
-                      How long an access point works on a request, retries included, before it
-                      answers 504.
+                      How long an access point works on a request, retries included, before it gives
+                      up.
                     x-kubernetes-int-or-string: true
                 type: object
               autoscaling:
@@ -497,6 +639,14 @@ spec:
                           left out.
                         type: string
                     type: object
+                  weights:
+                    description: >-
+                      Each node's share of the keys, by ordinal, in proportion to the others'. Nodes
+                      past the list weigh 1.
+                    items:
+                      format: double
+                      type: number
+                    type: array
                 type: object
               nodes:
                 default: 3
@@ -512,6 +662,61 @@ spec:
                 maximum: 8
                 minimum: 1
                 type: integer
+              site:
+                description: Makes the cluster one of several sites.
+                properties:
+                  filters:
+                    default: 17
+                    description: The intervals remembered, the current one included. Each has a Bloom filter.
+                    format: int64
+                    minimum: 0.0
+                    type: integer
+                  home:
+                    default: 1.0
+                    description: Sites are home to keys in proportion to this. 0 makes a site that only caches.
+                    format: double
+                    type: number
+                  interval:
+                    default: 1h
+                    description: >-
+                      A key is popular, and cached here, if it was asked for in this interval or one
+                      of those remembered.
+                    x-kubernetes-int-or-string: true
+                  keys:
+                    default: 1000000
+                    description: >-
+                      How many distinct keys those intervals hold together before over 1% of the
+                      others pass for popular.
+                    format: int64
+                    minimum: 0.0
+                    type: integer
+                  name:
+                    description: This cluster's name.
+                    type: string
+                  peers:
+                    description: All the other sites.
+                    items:
+                      properties:
+                        delay:
+                          default: 0s
+                          description: One way. It is added to what the real network takes.
+                          x-kubernetes-int-or-string: true
+                        home:
+                          default: 1.0
+                          description: The same as in its own spec.
+                          format: double
+                          type: number
+                        name:
+                          description: Its StorageCluster's name.
+                          type: string
+                      required:
+                      - name
+                      type: object
+                    type: array
+                required:
+                - name
+                - peers
+                type: object
               sla:
                 default:
                   latency: 50ms
@@ -773,6 +978,47 @@ spec:
                   The StorageCluster's name. It may be left out when the files, or the namespace,
                   hold only one.
                 type: string
+              faults:
+                description: What happens to the nodes during the run.
+                items:
+                  description: Something that happens to some nodes for some time.
+                  properties:
+                    at:
+                      description: >-
+                        When it begins, from the end of the warm-up. If left out it holds in the
+                        warm-up too.
+                      x-kubernetes-int-or-string: true
+                    duration:
+                      description: How long it lasts. Until the end of the experiment if left out.
+                      x-kubernetes-int-or-string: true
+                    factor:
+                      description: For `slow` and `fluctuate`. 3 if left out.
+                      format: double
+                      type: number
+                    kind:
+                      description: "`slow` multiplies the disks' service time by `factor`. `fluctuate` divides it by `factor`, or leaves it, as each node tosses a coin every `period`. `pause` holds every request and reply. `kill` ends the process, which is then started again."
+                      enum:
+                      - slow
+                      - fluctuate
+                      - pause
+                      - kill
+                      type: string
+                    nodes:
+                      description: >-
+                        The nodes' ordinals, from 0. If left out, `slow` and `fluctuate` strike all,
+                        also those that join later.
+                      items:
+                        format: int64
+                        minimum: 0.0
+                        type: integer
+                      type: array
+                    period:
+                      description: For `fluctuate`. 100ms if left out.
+                      x-kubernetes-int-or-string: true
+                  required:
+                  - kind
+                  type: object
+                type: array
               generators:
                 default: 1
                 description: Load generators. They derive one schedule, and each sends its share.
@@ -1017,6 +1263,12 @@ spec:
                     - filetime
                     - null
                     type: string
+                  url:
+                    description: "On Kubernetes, in place of a ConfigMap: where each generator downloads the file from."
+                    type: string
+                  volumeClaim:
+                    description: "On Kubernetes, in place of a ConfigMap: the PersistentVolumeClaim on which `path` is found."
+                    type: string
                 required:
                 - path
                 type: object
@@ -1043,6 +1295,23 @@ spec:
                     default: 100ms
                     description: From the decision to add a node until it starts to fill.
                     x-kubernetes-int-or-string: true
+                  skew:
+                    description: >-
+                      Sends each request to a random access point, some far more often than others.
+                      Without it they take turns.
+                    properties:
+                      accessPoints:
+                        description: This share of the access points, from 0 to 1, are the busy ones.
+                        format: double
+                        type: number
+                      requests:
+                        description: The share of the requests that they get.
+                        format: double
+                        type: number
+                    required:
+                    - accessPoints
+                    - requests
+                    type: object
                   volume:
                     default:
                       concurrency: 16
@@ -1297,6 +1566,12 @@ spec:
                     - ns
                     - filetime
                     - null
+                    type: string
+                  url:
+                    description: "On Kubernetes, in place of a ConfigMap: where each generator downloads the file from."
+                    type: string
+                  volumeClaim:
+                    description: "On Kubernetes, in place of a ConfigMap: the PersistentVolumeClaim on which `path` is found."
                     type: string
                 required:
                 - path

@@ -70,6 +70,10 @@ pub fn find<'a>(conditions: &'a [Condition], kind: &str) -> Option<&'a Condition
     conditions.iter().find(|condition| condition.type_ == kind)
 }
 
+pub fn is_true(conditions: &[Condition], kind: &str) -> bool {
+    find(conditions, kind).is_some_and(|condition| condition.status == "True")
+}
+
 /// The condition, if its reason is not the one that it had before.
 pub fn news<'a>(before: &[Condition], after: &'a [Condition], kind: &str) -> Option<&'a Condition> {
     find(after, kind).filter(|new| find(before, kind).is_none_or(|old| old.reason != new.reason))

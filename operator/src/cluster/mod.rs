@@ -1,5 +1,6 @@
 //! The StorageCluster reconciler: validate, start the control loop, build, apply, report.
 
+mod peers;
 mod start;
 mod status;
 mod workloads;
@@ -55,11 +56,11 @@ pub async fn reconcile(cluster: Arc<StorageCluster>, context: Arc<Context>) -> R
         refusal,
         paused: cluster.is_paused(),
         has_claims: workloads.has_claims(),
-        unfinished: workloads.unfinished(&context).await,
+        unfinished: workloads.unfinished(&context).await.or_else(|| peers::unready(&context, &cluster)),
         control: control.map(|control| control.orders().spec).zip(view.flatten()),
     };
     let status = status::build(&cluster, &facts);
-    let settled = conditions::find(&status.conditions, SETTLED).is_some_and(|it| it.status == "True");
+    let settled = conditions::is_true(&status.conditions, SETTLED);
     report(&context, &cluster, status).await?;
     Ok(Action::requeue(if settled { LOOK_AGAIN_SETTLED } else { LOOK_AGAIN_UNSETTLED }))
 }

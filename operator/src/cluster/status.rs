@@ -8,6 +8,7 @@ use sojourn_crds::kubernetes::{ClusterStatus, PAUSE_ANNOTATION, StorageCluster};
 use sojourn_report::units::{percent, points};
 use sojourn_wire::node::IoStatus;
 
+use super::peers::WAITING_FOR_PEERS;
 use super::workloads::{UPDATING, WAITING_FOR_PODS};
 use crate::conditions::{
     self, ACCEPTED, Finding, IO_URING, MODEL_ACCURATE, READY, SCALING_ACTIVE, SCALING_LIMITED, SETTLED,
@@ -19,7 +20,7 @@ use crate::events::Severity;
 use crate::names::Component;
 
 /// Reasons for not being settled that pass by themselves.
-const ON_ITS_WAY: [&str; 4] = [STARTING, SCALING, UPDATING, WAITING_FOR_PODS];
+const ON_ITS_WAY: [&str; 5] = [STARTING, SCALING, UPDATING, WAITING_FOR_PODS, WAITING_FOR_PEERS];
 const STARTING: &str = "Starting";
 const SCALING: &str = "Scaling";
 const PAUSED: &str = "Paused";
@@ -31,7 +32,7 @@ pub struct Facts {
     pub refusal: Option<Why>,
     pub paused: bool,
     pub has_claims: bool,
-    /// Why the pods are not as they should be.
+    /// Why the pods, or the peers, are not as they should be.
     pub unfinished: Option<Why>,
     /// The spec that the control loop follows, and what it sees.
     pub control: Option<(StorageClusterSpec, View)>,
@@ -174,7 +175,10 @@ fn model_accurate(outlook: &Outlook) -> Finding {
         return finding(None, "NoPrediction", "no window has been predicted yet");
     };
     let verdict = Errors { mean_error: error, max_error: error }.verdict();
-    conditions::of_verdict(verdict, format!("the latest window's prediction was off by {} points", points(error)))
+    conditions::of_verdict(
+        verdict,
+        format!("the latest window's prediction was off by {} points", points(error)),
+    )
 }
 
 fn scaling_active(spec: &StorageClusterSpec, outlook: &Outlook, paused: bool) -> Finding {

@@ -54,7 +54,7 @@ fn wants(experiment: &Experiment, cluster: &str) -> bool {
         // It has only just been created, perhaps by the same `kubectl apply`.
         return experiment.spec.0["cluster"].as_str().is_none_or(|named| named == cluster);
     };
-    let accepted = conditions::find(&status.conditions, ACCEPTED).is_some_and(|it| it.status == "True");
+    let accepted = conditions::is_true(&status.conditions, ACCEPTED);
     accepted && !status.phase.is_final() && status.cluster.as_deref() == Some(cluster)
 }
 

@@ -8,7 +8,14 @@ use crate::names::{self, Component, DATA_PORT};
 
 pub fn for_clients(blueprint: &Blueprint) -> Service {
     let kind = format!("{:?}", blueprint.spec.kubernetes.service_type);
-    let spec = ServiceSpec { type_: Some(kind), ..ServiceSpec::default() };
+    let dns = blueprint.spec.access_points.dns.iter().map(|_| ServicePort {
+        name: Some("dns".into()),
+        protocol: Some("UDP".into()),
+        port: 53,
+        target_port: Some(IntOrString::Int(DATA_PORT.into())),
+        ..ServicePort::default()
+    });
+    let spec = ServiceSpec { type_: Some(kind), ports: Some(dns.collect()), ..ServiceSpec::default() };
     service(blueprint, Component::AccessPoint, blueprint.name().into(), 80, spec)
 }
 
@@ -32,7 +39,7 @@ fn service(
     component: Component,
     name: String,
     port: u16,
-    spec: ServiceSpec,
+    mut spec: ServiceSpec,
 ) -> Service {
     let port = ServicePort {
         name: Some("http".into()),
@@ -40,8 +47,8 @@ fn service(
         target_port: Some(IntOrString::String("data".into())),
         ..ServicePort::default()
     };
-    let spec =
-        ServiceSpec { selector: Some(component.selector(blueprint.name())), ports: Some(vec![port]), ..spec };
+    spec.ports.get_or_insert_default().insert(0, port);
+    spec.selector = Some(component.selector(blueprint.name()));
     Service { metadata: blueprint.metadata(component, name), spec: Some(spec), status: None }
 }
 
