@@ -221,7 +221,8 @@ impl Controller {
             self.load.observe(tick.usage.span(), tick.usage.demand.requests, self.spec.sla.window.0);
             self.rate = self.load.rate();
         }
-        let calibration = self.calibrator.calibration();
+        // Slower swings show in the rate in time to act on them.
+        let calibration = self.calibrator.calibration().map(|known| known.up_to(3 * self.spec.sla.tick()));
         let size = self.state.membership.size();
         self.forecast = calibration.as_ref().zip(self.rate).map(|(known, rate)| known.forecast(rate, size));
 

@@ -1,11 +1,13 @@
 //! The parameters of `meanField`.
 
+use std::time::Duration;
+
 use serde::{Deserialize, Serialize};
 use sojourn_crds::{ByteSize, Invalid, MAX_NODES, MAX_REPLICATION, Selection};
 use sojourn_stats::Parallelism;
 
 use crate::mm1::HitRatio;
-use crate::{Bursts, Delay, Fit, Layout, MissCurve, NodeGroup, Overheads};
+use crate::{Bursts, Delay, DiskGroup, Fit, Layout, MissCurve, Overheads};
 
 /// What was measured of a cluster and its load, at one size.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -35,7 +37,9 @@ pub struct Calibration {
     pub origin: Delay,
     pub overhead: Overheads,
     pub bursts: Bursts,
-    pub groups: Vec<NodeGroup>,
+    /// The variance of short counts of arrivals over their mean: 1 for Poisson, 0 for an even beat.
+    pub dispersion: f64,
+    pub groups: Vec<DiskGroup>,
     pub miss_curve: MissCurve,
     /// For `mm1`, where the hit ratio was seen to depend on the rate.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -61,7 +65,8 @@ impl Default for Calibration {
             origin: Delay::default(),
             overhead: Overheads::default(),
             bursts: Bursts::default(),
-            groups: vec![NodeGroup::default()],
+            dispersion: 1.0,
+            groups: vec![DiskGroup::default()],
             miss_curve: MissCurve::default(),
         }
     }
@@ -72,6 +77,12 @@ impl Calibration {
     pub fn to_yaml(&self) -> String {
         let fields = serde_saphyr::to_string(self).expect("a calibration holds only names and numbers");
         format!("model: meanField\n{fields}")
+    }
+
+    /// For a forecast from the present rate: swings slower than `horizon` are already in that rate.
+    pub fn up_to(mut self, horizon: Duration) -> Self {
+        self.bursts = self.bursts.up_to(horizon);
+        self
     }
 
     pub(crate) fn validate(&self) -> Result<(), Invalid> {
@@ -86,8 +97,9 @@ impl Calibration {
             let problem = "the field is missing; add it, such as {distribution: exponential, mean: 8ms}";
             return Err(Invalid::new("service", problem));
         }
+        Invalid::unless_within("dispersion", self.dispersion, 0.0..=1.0)?;
         self.bursts.validate()?;
-        NodeGroup::validate_all(&self.groups)?;
+        DiskGroup::validate_all(&self.groups)?;
         self.miss_curve.validate()?;
         self.hit_ratio_line.map_or(Ok(()), |line| line.validate("hitRatioLine"))
     }

@@ -2,16 +2,16 @@
 
 use std::collections::BTreeMap;
 
-use sojourn_stats::{Cumulative, NodeId, NodeWork, Overhead, Parallelism, ReuseTimes, Usage};
+use sojourn_stats::{Cumulative, NodeId, Overhead, Parallelism, ReuseTimes, Usage};
 
-use crate::estimate::{BurstMeter, HitLine, NodeLoad, Recent, ServiceTracker, Tracker, group_nodes};
+use crate::estimate::{BurstMeter, DiskLoad, HitLine, Pool, Recent, ServiceTracker, Tracker, group_disks};
 use crate::fit::fit_delay;
 use crate::yaml::rounded;
-use crate::{Calibration, Delay, Layout, MissCurve, NodeGroup, Overheads};
+use crate::{Calibration, Delay, DiskGroup, Layout, MissCurve, Overheads};
 
 /// Fewer requests or service times than this say too little to size a cluster by.
 const FEWEST_SAMPLES: f64 = 30.0;
-/// Disk reads a node over which shares of the load are remembered.
+/// Reads a disk over which shares of the load are remembered.
 const BALANCE_MEMORY: f64 = 10_000.0;
 /// Requests over which reuse times are remembered.
 const REUSE_MEMORY: u64 = 1 << 24;
@@ -33,20 +33,9 @@ pub struct Calibrator {
 
 #[derive(Clone, Debug, Default)]
 struct NodeRecord {
-    /// Disk reads since the cluster took its present size.
-    reads: f64,
+    /// Each disk's reads since the cluster took its present size.
+    reads: Vec<f64>,
     service: Tracker,
-}
-
-/// All nodes' work together, and the most parallelism that any has shown.
-pub(crate) fn pooled(usage: &Usage) -> (NodeWork, Parallelism) {
-    let (mut work, mut most) = (NodeWork::default(), Parallelism { disks: 1, slots: 1 });
-    for node in usage.nodes.values() {
-        work.merge(&node.work);
-        most.disks = most.disks.max(node.parallelism.disks);
-        most.slots = most.slots.max(node.parallelism.slots);
-    }
-    (work, most)
 }
 
 impl Calibrator {
@@ -77,11 +66,12 @@ impl Calibrator {
         if !self.nodes.keys().eq(usage.nodes.keys()) {
             self.resize(usage);
         }
-        let (work, parallelism) = pooled(usage);
-        self.parallelism = parallelism;
-        let changed_speed = self.service.add(&work.disk_service);
-        self.origin.add(&work.origin_service);
-        self.hit_line.add(usage, &work);
+        let pool = Pool::of(usage);
+        let work = &pool.work;
+        self.parallelism = pool.parallelism;
+        self.observe_nodes(usage, &pool);
+        self.origin.add(&work.origin_service, &work.origin_service);
+        self.hit_line.add(usage, work);
         let reads = work.reads() as f64;
         for (ratio, count) in [
             (&mut self.miss_ratio, work.disk_reads + work.origin_reads),
@@ -91,27 +81,33 @@ impl Calibrator {
             ratio.add(reads, count as f64, share * (1.0 - share));
         }
 
-        let remembered = self.nodes.values().map(|node| node.reads).sum::<f64>() / self.nodes.len() as f64;
-        let kept = (BALANCE_MEMORY / remembered).min(1.0);
-        let variance = work.disk_service.variance().unwrap_or(0.0);
-        for (record, node) in self.nodes.values_mut().zip(usage.nodes.values()) {
-            if changed_speed {
-                *record = NodeRecord::default();
-            }
-            let times = &node.work.disk_service;
-            record.reads = record.reads * kept + node.work.disk_reads as f64;
-            record.service.add(
-                times.count() as f64,
-                times.sum_seconds(),
-                variance.max(times.variance().unwrap_or(0.0)),
-            );
-        }
-
         if self.reuse.requests > REUSE_MEMORY {
             self.reuse = halved(&self.reuse);
         }
         self.reuse.merge(&usage.demand.reuse);
         self.bursts.record(&usage.demand.arrivals.between(usage.start, usage.end));
+    }
+
+    fn observe_nodes(&mut self, usage: &Usage, pool: &Pool) {
+        let (disks, all) = (pool.parallelism.disks, &pool.work.disk_service);
+        let remembered: f64 = self.nodes.values().flat_map(|node| &node.reads).sum();
+        let memory = BALANCE_MEMORY * self.nodes.len() as f64 * f64::from(disks);
+        let kept = memory / remembered.max(memory);
+        for (record, node) in self.nodes.values_mut().zip(usage.nodes.values()) {
+            record.reads.resize(disks as usize, 0.0);
+            for (reads, disk) in record.reads.iter_mut().zip(DiskLoad::of(&node.work, disks)) {
+                *reads = *reads * kept + disk.reads;
+            }
+            let times = &node.work.disk_service;
+            let variance = all.variance().unwrap_or(0.0).max(times.variance().unwrap_or(0.0));
+            record.service.add(times.count() as f64, times.sum_seconds(), variance);
+        }
+        let speeds: Vec<_> =
+            self.nodes.values().map(|node| (node.service.mean(), node.service.samples())).collect();
+        if self.service.add(all, &pool.typical_service(usage, &speeds)) {
+            // Some nodes would notice the change before others, and seem to differ from them.
+            self.nodes.values_mut().for_each(|record| *record = NodeRecord::default());
+        }
     }
 
     /// Shares of the load and the miss ratio belong to one size; the nodes' speeds carry over.
@@ -123,7 +119,8 @@ impl Calibrator {
             self.miss_ratio.restart(expected, 300.0);
         }
         let mut former = std::mem::take(&mut self.nodes);
-        let record = |id: &NodeId| (*id, NodeRecord { reads: 0.0, ..former.remove(id).unwrap_or_default() });
+        let record =
+            |id: &NodeId| (*id, NodeRecord { reads: Vec::new(), ..former.remove(id).unwrap_or_default() });
         self.nodes = usage.nodes.keys().map(record).collect();
     }
 
@@ -158,26 +155,34 @@ impl Calibrator {
             origin: self.origin.delay().unwrap_or_default(),
             overhead: Overheads::measured(&Overhead { hit, miss }),
             bursts: self.bursts.bursts(),
+            dispersion: self.bursts.dispersion(),
             miss_curve: self.miss_curve(),
             ..Calibration::blank(&self.layout, self.nodes.len(), self.parallelism)
         })
     }
 
-    fn groups(&self, service: Option<&Delay>) -> Vec<NodeGroup> {
-        let load = |node: &NodeRecord| {
+    fn groups(&self, service: Option<&Delay>) -> Vec<DiskGroup> {
+        let mut loads = Vec::new();
+        for node in self.nodes.values() {
             let timed = node.service.samples();
-            NodeLoad { reads: node.reads, timed, busy: timed * node.service.mean().unwrap_or(0.0) }
-        };
-        let variation = service.map_or(1.0, |service| service.variance() / service.mean().powi(2));
-        let tidy = |(group, _): (NodeGroup, _)| NodeGroup {
-            share: rounded(group.share, 6),
-            load: rounded(group.load, 4),
-            slowness: rounded(group.slowness, 4),
-        };
-        group_nodes(&self.nodes.values().map(load).collect::<Vec<_>>(), variation)
+            let busy = timed * node.service.mean().unwrap_or(0.0);
+            loads.extend(node.reads.iter().map(|reads| DiskLoad { reads: *reads, timed, busy }));
+        }
+        let mut groups: Vec<_> = group_disks(&loads, service.map_or(1.0, Delay::variation))
             .into_iter()
-            .map(tidy)
-            .collect()
+            .map(|(group, _)| group)
+            .collect();
+        // Every node remembers as many times, so their mean is not that over the cluster's recent reads.
+        let remembered = loads.iter().map(|load| load.busy).sum::<f64>()
+            / loads.iter().map(|load| load.timed).sum::<f64>();
+        let scale = service
+            .map(|service| remembered / service.mean())
+            .filter(|scale| scale.is_normal() && groups.len() > 1);
+        for DiskGroup { share, load, slowness } in &mut groups {
+            (*share, *load, *slowness) =
+                (rounded(*share, 6), rounded(*load, 4), rounded(*slowness * scale.unwrap_or(1.0), 4));
+        }
+        groups
     }
 }
 

@@ -113,6 +113,28 @@ impl Delay {
         self.slices().map(|slice| slice.share * squared(slice)).sum()
     }
 
+    /// The variance over the squared mean: 0 for a constant, 1 for an exponential law.
+    pub fn variation(&self) -> f64 {
+        if self.mean() > 0.0 { self.variance() / self.mean().powi(2) } else { 0.0 }
+    }
+
+    /// The time between two completions on a disk whose `slots` are all busy: the shortest of one whole
+    /// service time and what is left of the others.
+    pub(crate) fn between_completions(&self, slots: usize) -> Self {
+        const STEPS: u32 = 96;
+        let mean = self.mean();
+        let step = 8.0 * mean / (slots as f64 * f64::from(STEPS));
+        let (mut others_running, mut reached) = (1.0, 0.0);
+        let slices = (0..STEPS).map(|index| {
+            let (low, high) = (f64::from(index) * step, f64::from(index + 1) * step);
+            others_running =
+                f64::max(others_running - (1.0 - self.within(low.midpoint(high))) * step / mean, 0.0);
+            let ended = 1.0 - (1.0 - self.within(high)) * others_running.powi(slots as i32 - 1);
+            Slice { low, high, share: ended - std::mem::replace(&mut reached, ended) }
+        });
+        Self::of_slices(slices).with_mean(mean / slots as f64)
+    }
+
     /// The share of values that are no longer than `seconds`.
     pub fn within(&self, seconds: f64) -> f64 {
         share_within(&self.points, seconds)

@@ -2,8 +2,8 @@
 
 use std::ops::RangeInclusive;
 
-use crate::mean_field::{DiskPath, Disks, Response, Routing};
-use crate::{Calibration, NodeGroup, Prediction, Target, search};
+use crate::mean_field::{DiskPath, Disks, Response, Routing, Setting};
+use crate::{Calibration, Delay, DiskGroup, Prediction, Target, covers, search};
 
 /// The disk load at which the model's range ends. Beyond it, an error of 1% in a measured service time
 /// moves the mean wait by a quarter or more.
@@ -16,32 +16,69 @@ impl Calibration {
         (self.miss_curve.carry(self.miss_ratio, bytes(self.nodes), bytes(nodes)) - self.origin_ratio).max(0.0)
     }
 
-    /// The groups at another size. A node's share of the keys varies more, the fewer it has.
-    pub(crate) fn groups_at(&self, nodes: u32) -> Vec<NodeGroup> {
-        let variance = |nodes| f64::from(nodes) / f64::from(self.layout().spread(nodes)) - 1.0;
+    /// The groups at another size and rate.
+    pub(crate) fn groups_at(&self, rate: f64, nodes: u32) -> Vec<DiskGroup> {
+        // A disk's share of the keys varies more, the fewer keys it has.
+        let variance =
+            |nodes| f64::from(nodes) * f64::from(self.disks) / f64::from(self.layout().spread(nodes)) - 1.0;
         let stretch =
             if variance(self.nodes) > 0.0 { (variance(nodes) / variance(self.nodes)).sqrt() } else { 1.0 };
+        let choices = self.layout().choices(nodes);
         let mut groups = self.groups.clone();
-        groups.iter_mut().for_each(|group| group.load = (1.0 + stretch * (group.load - 1.0)).max(0.0));
+        // A router that spares slow nodes does so at any size.
+        for group in groups.iter_mut().filter(|group| choices == 1 || !group.is_slow()) {
+            group.load = (1.0 + stretch * (group.load - 1.0)).max(0.0);
+        }
         let mean: f64 = groups.iter().map(|group| group.share * group.load).sum();
         groups.iter_mut().for_each(|group| group.load /= mean);
+        if choices > 1 {
+            spare_slow(&mut groups, rate * self.work_per_slot(nodes));
+        }
         groups
     }
 
-    pub(crate) fn disks_at(&self, _rate: f64, nodes: u32) -> Vec<Disks> {
-        let (disk_ratio, service) = (self.disk_ratio(nodes), self.service.clone().unwrap_or_default());
-        let routing = Routing::new(&self.layout(), nodes, self.disks);
-        let disks = |group: &NodeGroup| Disks {
-            share: disk_ratio * group.share * group.load,
-            part: disk_ratio * group.load / (f64::from(nodes) * f64::from(self.disks)),
-            service: service.with_mean(service.mean() * group.slowness),
-            slots: self.slots,
-            routing: routing.clone(),
-        };
-        self.groups_at(nodes).iter().map(disks).collect()
+    /// The seconds of work that each request brings to each slot, on average.
+    fn work_per_slot(&self, nodes: u32) -> f64 {
+        let slots = f64::from(nodes) * f64::from(self.disks) * f64::from(self.slots);
+        self.disk_ratio(nodes) * self.service.as_ref().map_or(0.0, Delay::mean) / slots
     }
 
-    pub(crate) fn response(&self, disks: Vec<DiskPath>, _rate: f64) -> Response {
+    pub(crate) fn disks_in(&self, groups: &[DiskGroup], rate: f64, nodes: u32) -> Vec<Disks> {
+        let (disk_ratio, service) = (self.disk_ratio(nodes), self.service.clone().unwrap_or_default());
+        // Of the two hops in the overhead, a router sees the one behind it.
+        let away = 0.5 * self.overhead.hit.mean() + self.origin_ratio * self.origin.mean();
+        let busy = |group: &DiskGroup| rate * self.work_per_slot(nodes) * group.load * group.slowness;
+        let mean_busy: f64 = groups.iter().map(|group| group.share * busy(group)).sum();
+        let is_mixed = groups.iter().any(DiskGroup::is_slow) && mean_busy > 0.0 && mean_busy < 1.0;
+        let disks = |group: &DiskGroup| {
+            let setting = Setting {
+                nodes,
+                disks: self.disks,
+                slots: self.slots as usize,
+                variation: service.variation(),
+                dispersion: 1.0 - disk_ratio * (1.0 - self.dispersion),
+                disk_ratio,
+                elsewhere: away * rate / f64::from(nodes),
+                outrun: if is_mixed {
+                    (mean_busy.ln() / busy(group).min(0.999).ln()).clamp(0.25, 8.0)
+                } else {
+                    1.0
+                },
+            };
+            let part = disk_ratio * group.load / (f64::from(nodes) * f64::from(self.disks));
+            Disks {
+                share: disk_ratio * group.share * group.load,
+                part,
+                dispersion: self.dispersion,
+                service: service.with_mean(service.mean() * group.slowness),
+                slots: self.slots,
+                routing: Routing::new(&self.layout(), setting),
+            }
+        };
+        groups.iter().map(disks).collect()
+    }
+
+    pub(crate) fn response(&self, disks: Vec<DiskPath>) -> Response {
         Response {
             disks,
             origin_share: self.origin_ratio,
@@ -52,19 +89,35 @@ impl Calibration {
 
     /// The share of their capacity that the busiest disks use.
     fn load(&self, rate: f64, nodes: u32) -> f64 {
-        self.disks_at(rate, nodes).iter().map(|disks| disks.load(rate)).fold(0.0, f64::max)
+        let busiest =
+            self.groups_at(rate, nodes).iter().map(|group| group.load * group.slowness).fold(0.0, f64::max);
+        rate * busiest * self.work_per_slot(nodes)
     }
 
     pub(crate) fn limit_rate(&self, nodes: u32) -> Option<f64> {
-        Some(HIGHEST_LOAD / self.load(1.0, nodes)).filter(|limit| limit.is_finite())
+        // Where routing spares slow nodes, the busiest disks' share depends on the rate.
+        let mut rate = Some(HIGHEST_LOAD / self.load(1.0, nodes)).filter(|limit| limit.is_finite())?;
+        for _ in 0..if self.groups.iter().any(DiskGroup::is_slow) { 30 } else { 0 } {
+            rate *= HIGHEST_LOAD / self.load(rate, nodes);
+        }
+        Some(rate)
     }
 
     /// The latency in the long run at a mean of `rate` requests a second on `nodes` nodes.
     pub fn forecast(&self, rate: f64, nodes: u32) -> Prediction {
         let (rate, nodes) = (rate.max(0.0), nodes.max(1));
-        let paths =
-            self.disks_at(rate, nodes).into_iter().map(|disks| disks.in_the_long_run(rate, &self.bursts));
-        let mut prediction = self.response(paths.collect(), rate).into_prediction(rate, nodes);
+        let mut groups = self.groups_at(rate, nodes);
+        // Beside strong bursts a slight imbalance does not show, and each group costs a run through them.
+        let unevenness =
+            |group: &DiskGroup| group.share * ((group.load - 1.0).powi(2) + (group.slowness - 1.0).powi(2));
+        if groups.iter().map(unevenness).sum::<f64>() < 0.05 * self.bursts.variation().min(1.0) {
+            groups = vec![DiskGroup::default()];
+        }
+        let paths = self
+            .disks_in(&groups, rate, nodes)
+            .into_iter()
+            .map(|disks| disks.in_the_long_run(rate, &self.bursts));
+        let mut prediction = self.response(paths.collect()).into_prediction(rate, nodes);
         prediction.limit_rate = self.limit_rate(nodes);
         let load = self.load(rate, nodes);
         if load >= 1.0 {
@@ -82,12 +135,50 @@ impl Calibration {
         prediction
     }
 
+    /// What the calibration cannot vouch for at this size, whatever the rate. A control loop has to act all
+    /// the same, so these do not enter [`Self::forecast`].
+    pub(crate) fn doubts(&self, nodes: u32) -> impl Iterator<Item = &'static str> {
+        let resized = self.layout().pooled_cache_bytes(nodes) != self.layout().pooled_cache_bytes(self.nodes);
+        let doubts = [
+            (
+                !covers(self.selection),
+                "the model does not cover this selection, and takes it for a similar one",
+            ),
+            (
+                self.service.is_none() && self.disk_ratio(nodes) > 1e-3,
+                "no read reached a disk while calibrating",
+            ),
+            (
+                resized && self.miss_curve.bytes.is_empty(),
+                "the caches grow with the size, and no miss curve says what that does",
+            ),
+        ];
+        doubts.into_iter().filter_map(|(holds, doubt)| holds.then_some(doubt))
+    }
+
     /// The fewest nodes in `range` that meet the target inside the model's range.
     pub fn fewest_nodes(&self, rate: f64, target: Target, range: RangeInclusive<u32>) -> Option<u32> {
         let range = (*range.start()).max(1)..=*range.end();
         let carrying =
-            |load: f64| search::least(range.clone(), self.nodes, |nodes| self.load(rate, nodes) <= load);
-        let (fewest, guess) = (carrying(HIGHEST_LOAD)?, carrying(0.6).unwrap_or(*range.end()));
-        search::least(fewest..=*range.end(), guess, |nodes| self.forecast(rate, nodes).meets(target))
+            |load: f64| search::least(range.clone(), self.nodes, |nodes| load - self.load(rate, nodes));
+        let fewest = carrying(HIGHEST_LOAD)?;
+        let guess = carrying(0.7 / (1.0 + 2.0 * self.bursts.variation().sqrt())).unwrap_or(*range.end());
+        search::least(fewest..=*range.end(), guess, |nodes| self.forecast(rate, nodes).margin(target))
     }
+}
+
+/// Moves load from slow groups to the others, as a router does that watches queues: a slow disk is then
+/// busier than the rest, but saturates only with them. `unit` is the load of a disk with average everything.
+fn spare_slow(groups: &mut [DiskGroup], unit: f64) {
+    let capacity: f64 = groups.iter().map(|group| group.share / group.slowness).sum();
+    let idle = 1.0 - unit / capacity;
+    let mut moved = 0.0;
+    for group in groups.iter_mut().filter(|group| group.is_slow()) {
+        let most = (1.0 - idle.max(0.0) / (group.slowness * capacity).max(1.0)).max(1.0 - idle)
+            / (unit * group.slowness);
+        moved += group.share * (group.load - most).max(0.0);
+        group.load = group.load.min(most);
+    }
+    let others: f64 = groups.iter().filter(|group| !group.is_slow()).map(|group| group.share).sum();
+    groups.iter_mut().filter(|group| !group.is_slow()).for_each(|group| group.load += moved / others);
 }

@@ -27,8 +27,22 @@ impl Layout {
         if self.selection == Selection::Primary { 1 } else { self.replication.min(nodes).max(1) }
     }
 
+    /// How many replicas the router compares. 1 for a selection that ignores load.
+    pub(crate) fn choices(&self, nodes: u32) -> u32 {
+        match self.selection {
+            Selection::Primary | Selection::Random | Selection::RoundRobin | Selection::DynamicSnitch => 1,
+            Selection::TwoChoices => self.spread(nodes).min(2),
+            _ => self.spread(nodes),
+        }
+    }
+
     /// The size of the one cache that would miss as often as the cluster's do together.
     pub(crate) fn pooled_cache_bytes(&self, nodes: u32) -> f64 {
         self.cache_bytes as f64 * f64::from(nodes) / f64::from(self.spread(nodes))
     }
+}
+
+/// Whether `meanField` was derived for this selection. It takes any other for the most similar of those.
+pub fn covers(selection: Selection) -> bool {
+    matches!(selection, Selection::C3 | Selection::Primary | Selection::Random | Selection::LeastOutstanding)
 }

@@ -96,10 +96,13 @@ impl Parameters {
                 published::mm1_of(calibration).forecast(rate, nodes)
             }
             Model::Derived(calibration) => {
-                let union = published::union_of(calibration, nodes);
+                let union = published::union_of(calibration, rate, nodes);
                 union.forecast(rate, union.nodes())
             }
         };
+        if let Model::MeanField(calibration) = &self.model {
+            calibration.doubts(nodes).for_each(|doubt| prediction.doubt(doubt));
+        }
         (prediction.model, prediction.nodes) = (self.name, nodes);
         prediction
     }
@@ -109,7 +112,7 @@ impl Parameters {
         match &self.model {
             Model::MeanField(calibration) => calibration.fewest_nodes(rate, target, range),
             _ => search::least((*range.start()).max(1)..=*range.end(), self.nodes(), |nodes| {
-                self.forecast(rate, nodes).meets(target)
+                self.forecast(rate, nodes).margin(target)
             }),
         }
     }

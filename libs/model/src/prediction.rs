@@ -99,7 +99,18 @@ impl Prediction {
 
     /// Whether the target is met, inside the model's range.
     pub fn meets(&self, target: Target) -> bool {
-        self.valid && self.within(target.seconds) >= target.share
+        self.margin(target) >= 0.0
+    }
+
+    /// The logarithm of the misses that the target allows over those predicted, which is nearly linear in
+    /// the size of a cluster. Minus infinity outside the model's range.
+    pub(crate) fn margin(&self, target: Target) -> f64 {
+        let misses = |share: f64| (1.0 - share).max(1e-12);
+        if self.valid {
+            (misses(target.share) / misses(self.within(target.seconds))).ln()
+        } else {
+            f64::NEG_INFINITY
+        }
     }
 }
 

@@ -5,14 +5,14 @@ use sojourn_crds::Span;
 use crate::law::span;
 use crate::mm1::{HitRatio, Mm1, Server};
 use crate::union::{Device, Frontend, Operation, Timeouts, Union};
-use crate::{Calibration, Delay, NodeGroup};
+use crate::{Calibration, Delay, DiskGroup};
 
 /// The groups are unequal servers. As in the paper, they share the load evenly, nothing but a disk takes
 /// time, and the hit ratio is a line in the rate.
 pub fn mm1_of(calibration: &Calibration) -> Mm1 {
     let service = calibration.service.as_ref().map_or(0.0, Delay::mean);
     let measured = HitRatio { intercept: 1.0 - calibration.disk_ratio(calibration.nodes), slope: 0.0 };
-    let server = |group: &NodeGroup| Server {
+    let server = |group: &DiskGroup| Server {
         count: (group.share * f64::from(calibration.nodes)).round().max(1.0) as u32,
         disks: calibration.disks * calibration.slots,
         disk_rate: (service * group.slowness).max(1e-9).recip(),
@@ -24,7 +24,7 @@ pub fn mm1_of(calibration: &Calibration) -> Mm1 {
 /// A node's cache hits never wait behind its disk reads, so memory and the origin enter the mixture as
 /// devices of their own, too many to queue. The index is in memory and connections are pooled, so a
 /// request has one disk operation and no wait for accept, and both baselines equal the full model.
-pub fn union_of(calibration: &Calibration, nodes: u32) -> Union {
+pub fn union_of(calibration: &Calibration, rate: f64, nodes: u32) -> Union {
     const TOO_MANY_TO_QUEUE: u32 = 1 << 28;
     let kind = |share: f64, count: u32, data| Device {
         count,
@@ -43,14 +43,14 @@ pub fn union_of(calibration: &Calibration, nodes: u32) -> Union {
     };
     let (on_disk, service) = (calibration.disk_ratio(nodes), calibration.service.clone().unwrap_or_default());
     let disks = f64::from(nodes) * f64::from(calibration.disks * calibration.slots);
-    let group = |group: &NodeGroup| {
+    let group = |group: &DiskGroup| {
         kind(
             on_disk * group.share * group.load,
             (group.share * disks).round().max(1.0) as u32,
             gamma(&service, group.slowness),
         )
     };
-    let mut devices: Vec<_> = calibration.groups_at(nodes).iter().map(group).collect();
+    let mut devices: Vec<_> = calibration.groups_at(rate, nodes).iter().map(group).collect();
     devices.push(kind(calibration.origin_ratio, TOO_MANY_TO_QUEUE, gamma(&calibration.origin, 1.0)));
     devices.push(kind(1.0 - on_disk - calibration.origin_ratio, TOO_MANY_TO_QUEUE, Operation::CACHED));
     devices.retain(|device| device.weight > 0.0);

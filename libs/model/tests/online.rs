@@ -120,3 +120,14 @@ fn steps_in_the_load_are_not_taken_for_bursts() {
         assert!(bursts.0.iter().all(|lean| *lean < 0.05), "{bursts:?}");
     }
 }
+
+#[test]
+fn a_window_in_which_no_node_answered_is_survived() {
+    let (mut cluster, mut predictor) = (Cluster::new(), Predictor::new(LAYOUT));
+    for rate in [1e-9, 100.0] {
+        let unanswered = Usage { nodes: Default::default(), ..cluster.run(rate, 5) };
+        predictor.predict(&unanswered, &Overhead::default());
+    }
+    let next = predictor.predict(&cluster.run(150.0, 100), &Overhead::default());
+    assert!((next[0].within(0.01) - exact(150.0, 3.0, 0.01)).abs() < 0.03);
+}

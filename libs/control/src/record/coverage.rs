@@ -1,15 +1,11 @@
 //! Features that a run may use and that no model allows for. Its predictions are still given, but not vouched for.
 
-use sojourn_crds::{ExperimentSpec, FaultKind, Placement, Selection, StorageClusterSpec};
+use sojourn_crds::{ExperimentSpec, FaultKind, Placement, StorageClusterSpec};
 
 pub(super) fn uncovered(cluster: &StorageClusterSpec, experiment: &ExperimentSpec) -> Option<&'static str> {
-    use Selection::{C3, LeastOutstanding, Primary, Random};
     let routing = &cluster.access_points;
     let features = [
-        (
-            !matches!(routing.selection, C3 | Primary | Random | LeastOutstanding),
-            "no model covers this selection",
-        ),
+        (!sojourn_model::covers(routing.selection), "no model covers this selection"),
         (routing.placement == Placement::RoundRobin, "no model covers round-robin placement"),
         (routing.hedge.is_some() || routing.probes > 0.0, "no model covers hedges or probes"),
         (routing.popularity.is_some(), "no model covers the popularity window"),

@@ -1,6 +1,7 @@
 //! Burstiness as a few numbers, and a load that has them.
 
 use std::collections::VecDeque;
+use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use sojourn_crds::Invalid;
@@ -16,8 +17,25 @@ use crate::yaml::rounded;
 pub struct Bursts(#[serde(serialize_with = "crate::yaml::on_one_line")] pub Vec<f64>);
 
 impl Bursts {
-    /// Up to stretches of 10 s. Slower swings are changes of rate.
-    pub const SCALES: usize = 9;
+    /// Up to stretches of five minutes. Slower swings are changes of rate.
+    pub const SCALES: usize = 14;
+    /// The most halvings in a cascade, which bounds the work of a forecast.
+    const DEEPEST: usize = 9;
+    /// Likewise: a longer cascade is played faster.
+    const LONGEST_SECONDS: f64 = 20.48;
+    /// A smaller lean changes no wait by much.
+    const SLIGHT: f64 = 0.04;
+
+    /// Without the scales that are longer than `horizon`.
+    pub fn up_to(&self, horizon: Duration) -> Self {
+        let fits = |scale: &usize| ArrivalBins::WIDTH * (2 << scale) <= horizon;
+        Self(self.0[..(0..self.0.len()).take_while(fits).count()].to_vec())
+    }
+
+    /// The variance of the rate over its squared mean.
+    pub(crate) fn variation(&self) -> f64 {
+        self.0.iter().map(|lean| 1.0 + lean * lean).product::<f64>() - 1.0
+    }
 
     pub(crate) fn validate(&self) -> Result<(), Invalid> {
         if self.0.len() > Self::SCALES {
@@ -31,10 +49,21 @@ impl Bursts {
 
     /// Rates with a mean of 1 and these bursts, and the seconds that each lasts. Always the same ones.
     pub(crate) fn cascade(&self) -> (Vec<f64>, f64) {
-        let finest = self.0.iter().position(|lean| *lean > 0.0).unwrap_or(self.0.len());
+        let finest = self.0.iter().position(|lean| *lean > Self::SLIGHT).unwrap_or(self.0.len());
+        let mut leans = self.0[finest..].to_vec();
+        if leans.len() > Self::DEEPEST {
+            // Over seconds a queue is either flooded or calm, however many seconds they are. So the slowest
+            // scales can hand their variance to the next ones.
+            const HEIRS: usize = 4;
+            let growth =
+                (1.0 + Self(leans.split_off(Self::DEEPEST)).variation()).powf((HEIRS as f64).recip());
+            for lean in &mut leans[Self::DEEPEST - HEIRS..] {
+                *lean = ((1.0 + *lean * *lean) * growth - 1.0).sqrt().min(1.0);
+            }
+        }
         let mut rates = vec![1.0];
         let mut coin = 0_u64;
-        for lean in self.0[finest..].iter().rev() {
+        for lean in leans.iter().rev() {
             let halves = |rate: &f64| {
                 coin = coin.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
                 let lean = if coin >> 63 == 0 { *lean } else { -lean };
@@ -42,7 +71,9 @@ impl Bursts {
             };
             rates = rates.iter().flat_map(halves).collect();
         }
-        (rates, ArrivalBins::WIDTH.as_secs_f64() * f64::from(1 << finest))
+        let seconds = ArrivalBins::WIDTH.as_secs_f64() * f64::from(1 << finest);
+        let seconds = seconds.min(Self::LONGEST_SECONDS / rates.len() as f64);
+        (rates, seconds)
     }
 }
 
@@ -68,7 +99,7 @@ impl BurstMeter {
                     break;
                 };
                 if first + count > 1.0 {
-                    scale.halves.truncate((512 >> index).max(32) - 1);
+                    scale.halves.truncate((2048 >> index).max(64) - 1);
                     scale.halves.push_front((first, count));
                 }
                 count += first;
@@ -77,23 +108,54 @@ impl BurstMeter {
     }
 
     pub fn bursts(&self) -> Bursts {
-        let mut leans: Vec<_> = self.scales.iter().map(|scale| rounded(scale.lean(), 3)).collect();
+        let mut finer = 0.0;
+        let mut leans = Vec::new();
+        for scale in &self.scales {
+            // A few long stretches cannot tell bursts from a step in the load. They count only as the
+            // continuation of shorter ones, and a lean at most doubles with the scale, as on a ramp.
+            let lean = if scale.halves.len() >= Scale::ENOUGH {
+                scale.lean()
+            } else {
+                scale.lean().min(2.0 * finer)
+            };
+            finer = rounded(lean, 3);
+            leans.push(finer);
+        }
         leans.truncate(leans.iter().rposition(|lean| *lean > 0.0).map_or(0, |last| last + 1));
         Bursts(leans)
+    }
+
+    /// The variance of the counts over their mean, if that is clearly below Poisson's 1.
+    pub fn dispersion(&self) -> f64 {
+        let steadiness = |scale: &Scale| {
+            let (stretches, sum) = (scale.halves.len() as f64, scale.surprises().sum::<f64>());
+            (sum < stretches - 4.0 * (2.0 * stretches).sqrt()).then(|| sum / stretches)
+        };
+        rounded(self.scales.iter().filter_map(steadiness).fold(1.0, f64::min), 3)
     }
 }
 
 impl Scale {
+    const ENOUGH: usize = 8;
+
+    /// The halves' squared differences, in units of Poisson's variance.
+    fn surprises(&self) -> impl Iterator<Item = f64> + '_ {
+        self.halves.iter().map(|(first, second)| (first - second).powi(2) / (first + second))
+    }
+
     fn lean(&self) -> f64 {
         let stretches = self.halves.len();
-        if stretches < 5 {
+        if stretches == 0 {
             return 0.0;
         }
-        // Squared differences in units of Poisson's variance. A step in the load is not burstiness,
-        // so no stretch may count for many times the median.
-        let surprise = |(first, second): &(f64, f64)| (first - second).powi(2) / (first + second);
-        let mut surprises: Vec<_> = self.halves.iter().map(surprise).collect();
-        let cap = 12.0 * surprises.select_nth_unstable_by((stretches - 1) / 2, f64::total_cmp).1.max(0.5);
+        let mut surprises: Vec<_> = self.surprises().collect();
+        let median = *surprises.select_nth_unstable_by((stretches - 1) / 2, f64::total_cmp).1;
+        // A step in the load is not burstiness: where most stretches are calm, a few wild ones do not count.
+        let is_calm = stretches >= Self::ENOUGH
+            && median < 2.0
+            && surprises.iter().filter(|surprise| **surprise > 12.0).count()
+                < Self::ENOUGH / 2 + stretches / 64;
+        let cap = if is_calm { 6.0 } else { f64::INFINITY };
         let excess: f64 = surprises.iter().map(|surprise| surprise.min(cap) - 1.0).sum();
         if excess < 4.0 * (2.0 * stretches as f64).sqrt() {
             return 0.0;

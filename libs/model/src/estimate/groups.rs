@@ -1,27 +1,33 @@
-//! Uneven load and unequal nodes, as a few groups of like nodes.
+//! Uneven load and unequal nodes, as a few groups of like disks.
 
 use serde::{Deserialize, Serialize};
 use sojourn_crds::Invalid;
+use sojourn_stats::NodeWork;
 
-/// Nodes whose disks are about equally busy.
+/// Disks that are about equally busy.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub struct NodeGroup {
-    /// Of the nodes.
+pub struct DiskGroup {
+    /// Of all disks.
     pub share: f64,
-    /// One node's disk reads, as a multiple of the mean.
+    /// One disk's reads, as a multiple of the mean.
     pub load: f64,
-    /// Their service time, as a multiple of the mean over all reads.
+    /// Their service time, as a multiple of the calibration's.
     pub slowness: f64,
 }
 
-impl Default for NodeGroup {
+impl Default for DiskGroup {
     fn default() -> Self {
         Self { share: 1.0, load: 1.0, slowness: 1.0 }
     }
 }
 
-impl NodeGroup {
+impl DiskGroup {
+    /// Whether these disks are slow enough for routing to treat them differently.
+    pub(crate) fn is_slow(&self) -> bool {
+        self.slowness > 1.2
+    }
+
     pub(crate) fn validate_all(groups: &[Self]) -> Result<(), Invalid> {
         for (index, group) in groups.iter().enumerate() {
             Invalid::unless_within(&format!("groups[{index}].share"), group.share, 1e-6..=1.0)?;
@@ -39,60 +45,75 @@ impl NodeGroup {
     }
 }
 
-/// One node's measurements.
+/// One disk's reads, and its node's service times.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct NodeLoad {
-    /// Disk reads, in a time that is the same for all nodes.
+pub struct DiskLoad {
+    /// In a time that is the same for all disks.
     pub reads: f64,
     /// How many service times were taken, and their sum in seconds.
     pub timed: f64,
     pub busy: f64,
 }
 
+impl DiskLoad {
+    /// The disks of a node that has `disks` of them. Where reads were not counted by disk, they share evenly.
+    pub fn of(work: &NodeWork, disks: u32) -> impl Iterator<Item = Self> + '_ {
+        let (timed, busy) = (work.disk_service.count() as f64, work.disk_service.sum_seconds());
+        let reads = move |disk: usize| match &work.reads_by_disk[..] {
+            [] => work.disk_reads as f64 / f64::from(disks),
+            counts => counts.get(disk).map_or(0.0, |count| *count as f64),
+        };
+        (0..disks as usize).map(move |disk| Self { reads: reads(disk), timed, busy })
+    }
+}
+
 const MOST_GROUPS: usize = 6;
 
 /// The groups, each with its members' indices. `variation` is the service time's variance over its
 /// squared mean. Differences that chance explains are removed, since the queue model adds them itself.
-pub fn group_nodes(nodes: &[NodeLoad], variation: f64) -> Vec<(NodeGroup, Vec<usize>)> {
-    if nodes.is_empty() {
-        return vec![(NodeGroup::default(), Vec::new())];
+pub fn group_disks(disks: &[DiskLoad], variation: f64) -> Vec<(DiskGroup, Vec<usize>)> {
+    if disks.is_empty() {
+        return vec![(DiskGroup::default(), Vec::new())];
     }
-    let sum = |part: fn(&NodeLoad) -> f64| nodes.iter().map(part).sum::<f64>();
+    let sum = |part: fn(&DiskLoad) -> f64| disks.iter().map(part).sum::<f64>();
     let (reads, service) =
-        (sum(|node| node.reads) / nodes.len() as f64, sum(|node| node.busy) / sum(|node| node.timed));
-    let loads = shrunk(nodes.iter().map(|node| (node.reads / reads, reads.recip())));
+        (sum(|disk| disk.reads) / disks.len() as f64, sum(|disk| disk.busy) / sum(|disk| disk.timed));
+    let loads = shrunk(disks.iter().map(|disk| (disk.reads / reads, reads.recip())));
     let slowness =
-        shrunk(nodes.iter().map(|node| (node.busy / node.timed / service, variation.max(1e-4) / node.timed)));
+        shrunk(disks.iter().map(|disk| (disk.busy / disk.timed / service, variation.max(1e-4) / disk.timed)));
 
-    let busyness = |node: usize| loads[node] * slowness[node];
-    let mut order: Vec<_> = (0..nodes.len()).collect();
+    let busyness = |disk: usize| loads[disk] * slowness[disk];
+    let mut order: Vec<_> = (0..disks.len()).collect();
     order.sort_by(|a, b| busyness(*a).total_cmp(&busyness(*b)));
-    let features: Vec<_> = order.iter().map(|node| [busyness(*node), 0.3 * slowness[*node].ln()]).collect();
-    let mut cuts = vec![0, nodes.len()];
+    let features: Vec<_> = order.iter().map(|disk| [busyness(*disk), 0.3 * slowness[*disk].ln()]).collect();
+    let mut cuts = vec![0, disks.len()];
     while cuts.len() <= MOST_GROUPS {
         let best = cuts.windows(2).filter_map(|ends| best_cut(&features, ends[0], ends[1]));
         // A cut has to explain a spread of 2% over the cluster, which moves no share by much.
         match best.max_by(|a, b| a.1.total_cmp(&b.1)) {
-            Some((cut, gain)) if gain > 4e-4 * nodes.len() as f64 => {
+            Some((cut, gain)) if gain > 4e-4 * disks.len() as f64 => {
                 cuts.insert(cuts.partition_point(|c| *c < cut), cut)
             }
             _ => break,
         }
     }
 
-    let (all_load, all_work) =
-        (loads.iter().sum::<f64>(), order.iter().map(|node| busyness(*node)).sum::<f64>());
+    if cuts.len() == 2 {
+        return vec![(DiskGroup::default(), order)];
+    }
+    let mean_load = loads.iter().sum::<f64>() / disks.len() as f64;
     let group = |ends: &[usize]| {
         let members = order[ends[0]..ends[1]].to_vec();
-        let share = members.len() as f64 / nodes.len() as f64;
-        let load = members.iter().map(|node| loads[*node]).sum::<f64>() / all_load;
-        let work = members.iter().map(|node| busyness(*node)).sum::<f64>() / all_work;
-        (
-            NodeGroup { share, load: load / share, slowness: if load > 0.0 { work / load } else { 1.0 } },
-            members,
-        )
+        let load: f64 = members.iter().map(|disk| loads[*disk]).sum();
+        let work: f64 = members.iter().map(|disk| busyness(*disk)).sum();
+        let group = DiskGroup {
+            share: members.len() as f64 / disks.len() as f64,
+            load: load / (mean_load * members.len() as f64),
+            slowness: if load > 0.0 { work / load } else { 1.0 },
+        };
+        (group, members)
     };
-    cuts.windows(2).filter(|ends| ends[1] > ends[0]).map(group).collect()
+    cuts.windows(2).map(group).collect()
 }
 
 /// Pulls ratios, each given with its sampling variance, towards 1 until only the spread beyond chance

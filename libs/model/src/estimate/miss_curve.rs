@@ -10,6 +10,9 @@ use sojourn_stats::ReuseTimes;
 
 use crate::yaml::rounded;
 
+/// What a cache charges for an object beyond its bytes.
+const ENTRY_BYTES: f64 = sojourn_storage::CACHE_ENTRY_OVERHEAD_BYTES as f64;
+
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields, rename_all = "camelCase")]
 pub struct MissCurve {
@@ -25,7 +28,8 @@ impl MissCurve {
     /// `samplers` is the number of access points that the times were taken at, from their start on.
     pub fn of(times: &ReuseTimes, samplers: u32) -> Self {
         let mut longer = (times.first_requests + times.reuses.iter().sum::<u64>()) as f64;
-        let mut longer_bytes = (times.first_bytes + times.reused_bytes.iter().sum::<u64>()) as f64;
+        let mut longer_bytes =
+            (times.first_bytes + times.reused_bytes.iter().sum::<u64>()) as f64 + ENTRY_BYTES * longer;
         let (requests, samplers) = (longer, f64::from(samplers.max(1)));
         let mut curve = Self::default();
         if requests == 0.0 {
@@ -41,8 +45,10 @@ impl MissCurve {
             if witnesses < 0.3 * requests {
                 break;
             }
-            longer -= times.reuses.get(bucket).copied().unwrap_or(0) as f64;
-            longer_bytes -= times.reused_bytes.get(bucket).copied().unwrap_or(0) as f64;
+            let reused = times.reuses.get(bucket).copied().unwrap_or(0) as f64;
+            longer -= reused;
+            longer_bytes -=
+                times.reused_bytes.get(bucket).copied().unwrap_or(0) as f64 + ENTRY_BYTES * reused;
             let step = next - std::mem::replace(&mut time, next);
             let share = |longer: f64, held: f64, before: f64| {
                 let early = samplers * (held + 0.5 * step * before);
@@ -53,7 +59,8 @@ impl MissCurve {
             keys += 0.5 * step * (miss + next_miss);
             bytes += 0.5 * step * (missed_bytes + next_bytes);
             (miss, missed_bytes) = (next_miss, next_bytes);
-            if curve.bytes.last().is_none_or(|last| bytes as u64 > *last) {
+            // Points that add next to nothing would only lengthen the file.
+            if curve.bytes.last().is_none_or(|last| bytes > 1.02 * *last as f64) {
                 curve.bytes.push(bytes as u64);
                 curve.miss_ratios.push(rounded(miss, 4));
             }
@@ -74,8 +81,24 @@ impl MissCurve {
             .try_for_each(|ratio| Invalid::unless_within("missCurve.missRatios", *ratio, 0.0..=1.0))
     }
 
-    /// Flat beyond the largest size measured. None if there is no curve.
+    /// None if there is no curve.
     pub fn at(&self, bytes: f64) -> Option<f64> {
+        let largest = *self.bytes.last()? as f64;
+        let mut ratio = self.between_points(bytes)?;
+        // Beyond the sizes that the run could show, each doubling gains what the last did, times the last
+        // such ratio. That is exact for uniform keys, where gains double, and for Zipf's, where they stay.
+        let gain = |size: f64| Some(self.between_points(0.5 * size)? - self.between_points(size)?);
+        let (mut size, mut gained) = (largest, gain(largest)?);
+        let growth = (gained / gain(0.5 * largest)?.max(1e-9)).min(2.0);
+        while size < bytes && size > 0.0 && ratio > 0.0 {
+            gained *= growth;
+            ratio -= gained * (bytes / size - 1.0).min(1.0);
+            size *= 2.0;
+        }
+        Some(ratio.max(0.0))
+    }
+
+    fn between_points(&self, bytes: f64) -> Option<f64> {
         let next = self.bytes.partition_point(|size| *size as f64 <= bytes);
         let Some((high, after)) = self.bytes.get(next).zip(self.miss_ratios.get(next)) else {
             return self.miss_ratios.last().copied();

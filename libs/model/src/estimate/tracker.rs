@@ -112,10 +112,10 @@ pub struct ServiceTracker {
 impl ServiceTracker {
     const ENOUGH_FOR_A_SHAPE: u64 = 200;
 
-    /// True if the speed has changed.
-    pub fn add(&mut self, batch: &Histogram) -> bool {
-        let variance = self.shape.histogram().variance().unwrap_or(0.0).max(batch.variance().unwrap_or(0.0));
-        let changed = self.mean.add(batch.count() as f64, batch.sum_seconds(), variance);
+    /// Takes all the times of a stretch, and those of them that show the shape. True if the speed has changed.
+    pub fn add(&mut self, all: &Histogram, batch: &Histogram) -> bool {
+        let variance = self.shape.histogram().variance().unwrap_or(0.0).max(all.variance().unwrap_or(0.0));
+        let changed = self.mean.add(all.count() as f64, all.sum_seconds(), variance);
         if changed {
             // This batch may hold both speeds, which would pass for a wider shape.
             self.former = self.delay();

@@ -1,8 +1,12 @@
 //! A group of like disks under a load.
 
+use super::queue::Stream;
 use super::{DiskPath, Levels, Queue, Routing, Waits};
 use crate::estimate::RateProfile;
 use crate::{Bursts, Delay};
+
+/// In seconds: a shorter run through bursts would be marked by where it starts.
+const SHORTEST_RUN: f64 = 2.5;
 
 #[derive(Clone, Debug)]
 pub struct Disks {
@@ -10,6 +14,8 @@ pub struct Disks {
     pub share: f64,
     /// The share that one of its disks serves.
     pub part: f64,
+    /// The variance over the mean of short counts of the cluster's requests.
+    pub dispersion: f64,
     pub service: Delay,
     pub slots: u32,
     pub routing: Routing,
@@ -17,13 +23,13 @@ pub struct Disks {
 
 impl Disks {
     /// The share of its capacity that a disk uses when the cluster gets `rate` requests a second.
-    pub fn load(&self, rate: f64) -> f64 {
+    fn load(&self, rate: f64) -> f64 {
         rate * self.part * self.service.mean() / f64::from(self.slots)
     }
 
-    fn queue(&self, dispersion: f64) -> Queue {
-        // Picking one disk's requests at random from the stream restores most of Poisson's variance.
-        Queue::new(&self.service, self.slots, self.routing.clone(), 1.0 - self.part * (1.0 - dispersion))
+    fn queue(&self) -> Queue {
+        let stream = Stream { part: self.part, dispersion: self.dispersion };
+        Queue::new(&self.service, self.slots, self.routing.clone(), stream)
     }
 
     fn path(self, waits: Waits) -> DiskPath {
@@ -32,7 +38,7 @@ impl Disks {
 
     /// Through one window of a run, from the state that the last one left to the state at its end.
     pub fn follow(self, start: Levels, rate: f64, profile: &RateProfile, seconds: f64) -> (DiskPath, Levels) {
-        let mut queue = self.queue(profile.dispersion);
+        let mut queue = self.queue();
         queue.resume(start);
         for stretch in &profile.stretches {
             queue.run(stretch.rate * rate * self.part, stretch.length * seconds);
@@ -43,7 +49,7 @@ impl Disks {
 
     /// In the long run at a mean of `rate`.
     pub fn in_the_long_run(self, rate: f64, bursts: &Bursts) -> DiskPath {
-        let mut queue = self.queue(1.0);
+        let mut queue = self.queue();
         if !queue.settle(rate * self.part) {
             return self.path(Waits::endless());
         }
@@ -58,9 +64,15 @@ impl Disks {
             let emptiest =
                 backlogs.enumerate().min_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(index, _)| index + 1);
             queue.forget_joins();
-            let rounds = (2.5 / (seconds * rates.len() as f64)).ceil() as usize;
+            let rounds = (SHORTEST_RUN / (seconds * rates.len() as f64)).ceil() as usize;
             for relative in rates.iter().cycle().skip(emptiest).take(rounds * rates.len()) {
                 queue.run(relative * rate * self.part, seconds);
+            }
+        } else if queue.has_beat(rate * self.part) {
+            // The steady state knows nothing of the beat. Let it take hold, and then record.
+            for _ in 0..2 {
+                queue.forget_joins();
+                queue.run(rate * self.part, 300.0 * self.service.mean() / f64::from(self.slots));
             }
         }
         self.path(queue.finish().0)

@@ -2,17 +2,22 @@
 //! arrival rate as it rises and falls, while routing steers reads by what it can see of the other disks.
 //! docs/models.md derives it.
 
+mod deep;
 mod disks;
+mod levels;
 mod queue;
 mod response;
+mod rivals;
 mod routing;
 mod service;
+mod sight;
 mod steady;
 mod waits;
 
 pub(crate) use disks::Disks;
-pub(crate) use queue::{Levels, Queue};
+pub(crate) use levels::Levels;
+pub(crate) use queue::Queue;
 pub use response::Overheads;
 pub(crate) use response::{DiskPath, Response};
-pub(crate) use routing::Routing;
+pub(crate) use routing::{Routing, Setting};
 pub(crate) use waits::Waits;

@@ -1,110 +1,14 @@
 //! One disk's distribution over jobs held and phase of service, stepped through time.
-//!
-//! With `c` slots, reads end without memory while a slot is free, and as from one server `c` times as fast
-//! once none is. That gives Erlang's chance of waiting, and waits that scale with the service's variance.
 
-use super::service::{Phases, Service, TICKS, plus, scaled, total};
-use super::{Routing, Waits};
+use super::deep::{DEEP, Deep, STRIDE};
+use super::service::{Phases, Service, Start, TICKS, plus, scaled, total};
+use super::{Levels, Routing, Waits};
 use crate::Delay;
 
-/// The longest queue that is followed. Reads that find it so long count as never answered.
-pub const MOST_JOBS: usize = 4096;
 /// Shares below this are dropped from the ends of the distribution.
-pub const NEGLIGIBLE: f64 = 1e-7;
+pub const NEGLIGIBLE: f64 = 1e-6;
 /// The highest chance of an arrival in one step; a tick with more is cut into several.
 const BUSIEST_STEP: f64 = 0.8;
-
-/// Probability by the number of jobs held, from `first` up, and by phase.
-#[derive(Clone, Debug, Default)]
-pub struct Levels {
-    pub(super) first: usize,
-    pub(super) phases: Vec<Phases>,
-}
-
-impl Levels {
-    /// Adds `weight` times another distribution.
-    pub fn add(&mut self, weight: f64, other: &Self) {
-        if self.phases.is_empty() {
-            self.first = other.first;
-        }
-        self.reach(other.first, other.end());
-        for (ours, theirs) in self.phases[other.first - self.first..].iter_mut().zip(&other.phases) {
-            *ours = plus(ours, weight, theirs);
-        }
-    }
-
-    pub fn idle() -> Self {
-        Self { first: 0, phases: vec![[1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]] }
-    }
-
-    pub(super) fn end(&self) -> usize {
-        self.first + self.phases.len()
-    }
-
-    /// Makes room for the levels from `first` to before `end`.
-    fn reach(&mut self, first: usize, end: usize) {
-        if first < self.first {
-            self.phases.splice(..0, std::iter::repeat_n(Phases::default(), self.first - first));
-            self.first = first;
-        }
-        if end > self.end() {
-            self.phases.resize(end - self.first, Phases::default());
-        }
-    }
-
-    /// Folds negligible levels at both ends into their neighbours, and those beyond the longest queue.
-    pub(super) fn trim(&mut self, negligible: f64) {
-        while let [.., below, top] = &mut self.phases[..]
-            && total(top) < negligible
-        {
-            *below = plus(below, 1.0, top);
-            self.phases.pop();
-        }
-        while self.end() > MOST_JOBS + 1
-            && let [.., below, top] = &mut self.phases[..]
-        {
-            *below = plus(below, 1.0, top);
-            self.phases.pop();
-        }
-        // An idle level that is empty now will be needed again at the next tick.
-        while self.first > 0
-            && let [bottom, above, ..] = &mut self.phases[..]
-            && total(bottom) < negligible
-        {
-            *above = plus(above, 1.0, bottom);
-            self.phases.remove(0);
-            self.first += 1;
-        }
-    }
-
-    /// One tick of service.
-    pub(super) fn serve(&mut self, service: &Service, slots: usize) {
-        // Reads of no ticks let a queue fall by several jobs at once; more than this many is negligible.
-        const FARTHEST_FALL: usize = 3;
-        self.reach(self.first.saturating_sub(FARTHEST_FALL), 0);
-        let mut falling = 0.0;
-        let first = self.first;
-        for (index, phases) in self.phases.iter_mut().enumerate().rev() {
-            let jobs = first + index;
-            if jobs >= slots {
-                let ended = phases[0];
-                *phases = plus(&service.advanced(phases), falling, &service.start);
-                falling = ended + falling * service.instant;
-            } else {
-                let held = total(phases);
-                let ended = held * free_end_chance(jobs, slots);
-                *phases = scaled(&service.entry, held - ended + falling);
-                falling = ended;
-            }
-        }
-        self.phases[0][0] += falling;
-    }
-}
-
-/// The chance that one of `jobs` reads ends in a tick, while a slot is free.
-pub(super) fn free_end_chance(jobs: usize, slots: usize) -> f64 {
-    jobs as f64 / (TICKS * slots as f64)
-}
 
 /// The chances that a disk at some level gets one read in a step, and two.
 #[derive(Clone, Copy, Debug, Default)]
@@ -119,15 +23,33 @@ impl Rise {
     }
 }
 
+/// The cluster's requests, of which a disk gets some at random.
+#[derive(Clone, Copy, Debug)]
+pub struct Stream {
+    /// The disk's share of them.
+    pub part: f64,
+    /// The variance of their short counts over the mean: 1 for Poisson, 0 for an even beat.
+    pub dispersion: f64,
+}
+
+impl Stream {
+    /// The dispersion at the disk. Picking at random restores most of Poisson's.
+    fn thinned(self) -> f64 {
+        1.0 - self.part * (1.0 - self.dispersion)
+    }
+}
+
 #[derive(Debug)]
 pub struct Queue {
     pub(super) service: Service,
     pub(super) slots: usize,
     /// In seconds.
     pub(super) tick: f64,
-    routing: Routing,
-    /// The variance of arrivals over their mean: 1 for Poisson, less for a steadier stream.
-    dispersion: f64,
+    pub(super) routing: Routing,
+    deep: Deep,
+    stream: Stream,
+    /// Reads that have fallen due since the last beat.
+    due: f64,
     pub(super) levels: Levels,
     /// The states that reads found, in reads.
     pub(super) joined: Levels,
@@ -139,14 +61,16 @@ pub struct Queue {
 }
 
 impl Queue {
-    pub fn new(service: &Delay, slots: u32, routing: Routing, dispersion: f64) -> Self {
+    pub fn new(service: &Delay, slots: u32, routing: Routing, stream: Stream) -> Self {
         let slots = slots.max(1) as usize;
         let mut queue = Self {
             tick: service.mean().max(1e-9) / (TICKS * slots as f64),
-            service: Service::new(service),
+            service: Service::new(service, slots),
             slots,
             routing,
-            dispersion,
+            stream,
+            due: 0.0,
+            deep: Deep::default(),
             levels: Levels::default(),
             joined: Levels::idle(),
             pending: (0.0, 0.0),
@@ -171,48 +95,95 @@ impl Queue {
         self.joined.phases.fill(Phases::default());
     }
 
-    pub(super) fn is_blind(&self) -> bool {
-        self.routing.is_blind()
-    }
-
     /// Runs for `seconds` at `rate` reads a second.
     pub fn run(&mut self, rate: f64, seconds: f64) {
-        /// Ticks between two looks at whether the state has settled.
-        const STRIDE: u64 = 32;
         let time = self.pending.0 + seconds;
         let mut ticks = (time / self.tick) as u64;
         if ticks == 0 {
             self.pending = (time, self.pending.1 + rate * seconds);
             return;
         }
+        if self.levels.end() > self.slots + 2 * DEEP {
+            self.move_deep();
+            self.exchange();
+        }
         self.step(self.pending.1 + rate * (self.tick - self.pending.0), 1.0);
         self.pending = (time - ticks as f64 * self.tick, rate * (time - ticks as f64 * self.tick));
         ticks -= 1;
         let (reads, mut before) = (rate * self.tick, f64::NAN);
         while ticks > 0 {
-            if ticks.is_multiple_of(STRIDE) {
+            let stride = if self.deep.shares.is_empty() { 8 } else { u64::from(STRIDE) }.min(ticks);
+            if stride < ticks && !self.has_beat(rate) {
+                // The state has settled if drift at this pace adds up to little before it would die away.
                 let jobs = self.mean_jobs();
-                // Drift at this pace would add up to little in the time that is left, or in any relaxation.
-                let strides = (ticks / STRIDE).min(50 * self.slots as u64) as f64;
-                if (jobs - before).abs() * strides < 0.01 * jobs + NEGLIGIBLE {
+                let ahead = ticks.min(1600) as f64 / stride as f64;
+                if (jobs - std::mem::replace(&mut before, jobs)).abs() * ahead < 0.01 * jobs + NEGLIGIBLE {
                     return self.step(reads, ticks as f64);
                 }
-                before = jobs;
             }
-            self.step(reads, 1.0);
-            ticks -= 1;
+            (0..stride).for_each(|_| self.step(reads, 1.0));
+            ticks -= stride;
         }
     }
 
+    /// Whether requests come so evenly and so seldom that they must be taken one by one.
+    pub fn has_beat(&self, rate: f64) -> bool {
+        self.stream.dispersion < 0.25 && rate * self.tick < self.stream.part && self.stream.part > 0.05
+    }
+
     fn mean_jobs(&self) -> f64 {
-        (self.levels.first..).zip(&self.levels.phases).map(|(jobs, phases)| jobs as f64 * total(phases)).sum()
+        let shallow =
+            (self.levels.first..).zip(&self.levels.phases).map(|(jobs, phases)| jobs as f64 * total(phases));
+        shallow.sum::<f64>() + self.deep.waiting() + self.slots as f64 * self.deep.shares.iter().sum::<f64>()
     }
 
     /// One tick in which `reads` arrive on average. It is recorded as `repeats` ticks.
     fn step(&mut self, reads: f64, repeats: f64) {
         // Far beyond capacity, a queue is as good as full whatever the exact rate.
         let reads = reads.min(64.0);
-        let steps = (reads * self.routing.heaviest() / BUSIEST_STEP).ceil();
+        if !self.levels.phases.is_empty() {
+            self.step_shallow(reads, repeats);
+        }
+        if self.deep.tick(reads, repeats) {
+            self.move_deep();
+            self.exchange();
+        }
+    }
+
+    fn move_deep(&mut self) {
+        let shared = 1.0 - self.routing.evened();
+        self.deep.advance(shared * self.stream.thinned(), shared * self.service.variation);
+        self.deep.trim(0.01 * NEGLIGIBLE);
+    }
+
+    /// Hands queues that have grown deep to the diffusion, and takes back those that no longer are.
+    fn exchange(&mut self) {
+        let Self { levels, deep, slots, service, .. } = self;
+        for (waiting, share) in
+            deep.shares.iter_mut().enumerate().take(DEEP).filter(|(_, share)| **share > 0.0)
+        {
+            levels.put(*slots + waiting, std::mem::take(share), &service.busy);
+        }
+        let negligible = levels.phases.iter().map(total).sum::<f64>() < NEGLIGIBLE;
+        while (negligible || levels.end() > *slots + DEEP)
+            && let Some(top) = levels.phases.pop()
+        {
+            let waiting = levels.end().saturating_sub(*slots).max(DEEP);
+            deep.shares.resize(deep.shares.len().max(waiting + 1), 0.0);
+            deep.shares[waiting] += total(&top);
+        }
+        if deep.shares.len() <= DEEP {
+            deep.shares.clear();
+        }
+    }
+
+    fn step_shallow(&mut self, mut reads: f64, repeats: f64) {
+        let mut steps = (reads * self.routing.heaviest() / BUSIEST_STEP).ceil();
+        if self.has_beat(reads / self.tick) {
+            self.due += reads;
+            (steps, reads) = if self.due >= self.stream.part { (1.0, self.stream.part) } else { (0.0, 0.0) };
+            self.due -= reads;
+        }
         for _ in 0..steps as usize {
             self.levels.reach(self.levels.first, self.levels.end() + 2);
             self.shares.clear();
@@ -225,26 +196,30 @@ impl Queue {
         self.levels.trim(NEGLIGIBLE);
     }
 
-    /// Heun's method on `shares`: it moves exactly `reads` up, with the variance of a Poisson count.
+    /// The midpoint method on `shares`: it moves exactly `reads` up, with the variance of a Poisson count.
+    /// Routing is judged half-way between two ticks, where the state is as in continuous time.
     pub(super) fn find_rises(&mut self, reads: f64) {
         let [early, between, late] = &mut self.scratch;
         let first = self.levels.first;
-        chances(&mut self.routing, first, &self.shares, self.slots, reads, early);
+        let mut chances = |shares: &[f64], out: &mut Vec<f64>| {
+            self.routing.weigh(first, shares, out);
+            into_chances(out, shares, reads);
+        };
+        // In a steadier stream, fewer reads have another just before them.
+        let preceded = (0.5 - 0.5 * (1.0 - self.stream.thinned()) / reads).max(0.0);
+        chances(&self.shares, early);
         let mut risen = 0.0;
         between.clear();
-        between.extend(
-            self.shares.iter().zip(&*early).map(|(share, chance)| {
-                share * (1.0 - chance) + std::mem::replace(&mut risen, share * chance)
-            }),
-        );
-        chances(&mut self.routing, first, between, self.slots, reads, late);
+        between.extend(self.shares.iter().zip(&*early).map(|(share, chance)| {
+            let rising = preceded * share * chance;
+            share - rising + std::mem::replace(&mut risen, rising)
+        }));
+        chances(between, late);
         late.push(0.0);
-        // The share of steps with a second draw, and also of those with none.
-        let twice = (0.5 - 0.5 * (1.0 - self.dispersion) / reads).max(0.0);
         self.rises.clear();
         self.rises.extend(early.iter().zip(late.windows(2)).map(|(early, late)| {
-            let two = twice * early * late[1];
-            Rise { one: (1.0 - twice) * early - two + twice * (1.0 - early) * late[0], two }
+            let (any, two) = ((1.0 - preceded * early) * late[0], preceded * early * late[1]);
+            Rise { one: (any - two).max(0.0), two: two.min(any) }
         }));
     }
 
@@ -267,30 +242,29 @@ impl Queue {
             && let Some(joined) = self.joined.phases.get_mut(self.slots)
         {
             let pairs = repeats * share * rise.two;
-            *joined = plus(&plus(joined, pairs, &self.service.start), -pairs, &self.service.entry);
-            joined[0] += pairs * self.service.instant;
+            let Start { phases, instant } = &self.service.filling;
+            *joined = plus(&plus(joined, pairs, phases), -pairs, &self.service.entry);
+            joined[0] += pairs * instant;
         }
     }
 
     /// The waits of the reads so far, and the state now.
-    pub fn finish(self) -> (Waits, Levels) {
+    pub fn finish(mut self) -> (Waits, Levels) {
+        self.move_deep();
+        for (deep, levels) in [(&self.deep.shares, &mut self.levels), (&self.deep.joined, &mut self.joined)] {
+            for (jobs, share) in (self.slots..).zip(deep).filter(|(_, share)| **share > 0.0) {
+                levels.put(jobs, *share, &self.service.busy);
+            }
+        }
         (Waits::new(self.joined, &self.service, self.slots, self.tick), self.levels)
     }
 }
 
-/// Each level's chance of an arrival, when the mean is `reads`.
-fn chances(
-    routing: &mut Routing,
-    first: usize,
-    shares: &[f64],
-    slots: usize,
-    reads: f64,
-    out: &mut Vec<f64>,
-) {
-    routing.weigh(first, shares, slots, out);
+/// From each level's weight to its chance of an arrival, when the mean is `reads`.
+fn into_chances(weights: &mut [f64], shares: &[f64], reads: f64) {
     // What a level cannot take in one step goes to the next best, which is the one above.
     let mut excess = 0.0;
-    for (chance, share) in out.iter_mut().zip(shares) {
+    for (chance, share) in weights.iter_mut().zip(shares) {
         *chance *= reads;
         if *chance > 1.0 || excess > 0.0 {
             excess += (*chance - 1.0) * share;

@@ -1,64 +1,162 @@
 //! How replica selection shares reads among disks that hold different numbers of jobs.
+//!
+//! With `s(k)` the share of disks that hold `k` jobs or more, the best of `d` independent candidates holds
+//! that many with chance `s(k)ᵈ`. Three things make a real router do worse:
+//!
+//! - Few nodes are busy together more often than independent ones would be ([`Rivals`]).
+//! - It sees the queues only in part ([`Sight`]).
+//! - It only evens queues out. The `1/n` of a disk's fluctuation that all `n` share is beyond it, so a
+//!   read joins at best as if the queues were `lead` jobs shorter: `s(k + lead)`. That gives the tail `ρⁿ`
+//!   of a pooled queue, and the right spread in overload.
 
-use sojourn_crds::Selection;
-
+use super::rivals::Rivals;
+use super::sight::Sight;
 use crate::Layout;
+
+/// What routing depends on beyond the layout.
+#[derive(Clone, Copy, Debug)]
+pub struct Setting {
+    pub nodes: u32,
+    pub disks: u32,
+    pub slots: usize,
+    /// The service time's variance over its squared mean.
+    pub variation: f64,
+    /// The variance over the mean of short counts of the whole cluster's disk reads.
+    pub dispersion: f64,
+    /// The share of requests that a disk serves.
+    pub disk_ratio: f64,
+    /// The mean number of one node's requests that are in flight but not at a disk.
+    pub elsewhere: f64,
+    /// Where nodes differ in speed: the power to which these disks' shares are raised to give their rivals'.
+    pub outrun: f64,
+}
 
 #[derive(Clone, Debug)]
 pub struct Routing {
-    /// How many replicas are compared. 1 for a selection that ignores load.
-    choices: i32,
-    nodes: u32,
-    /// The share of choices that see a disk's own queue.
-    sight: f64,
+    setting: Setting,
+    rivals: Rivals,
+    sight: Sight,
+    /// The lead at each number of waiting reads; the last stands for all larger ones.
+    leads: [f64; 32],
+    tails: Vec<f64>,
 }
 
 impl Routing {
-    pub fn new(layout: &Layout, nodes: u32, disks: u32) -> Self {
-        let choices = match layout.selection {
-            Selection::Primary | Selection::Random => 1,
-            Selection::RoundRobin | Selection::DynamicSnitch => 1,
-            Selection::TwoChoices => layout.spread(nodes).min(2) as i32,
-            _ => layout.spread(nodes) as i32,
+    pub fn new(layout: &Layout, setting: Setting) -> Self {
+        // How fast a busy queue's length wanders, as a multiple of an M/M/1 queue's.
+        let wander = 0.5 * (1.0 + setting.variation);
+        let evened = 1.0 - (f64::from(setting.nodes) * setting.outrun).max(1.0).recip();
+        let lead = |waiting: usize| {
+            if setting.disks > 1 {
+                evened * wander
+            } else if waiting == 0 && setting.slots > 1 {
+                // The first completion among several slots is nearly without memory.
+                evened
+            } else if wander > 1.0 {
+                // While one long read holds a disk, its load falls on the others, which ties them closer.
+                wander * evened.powf(wander.sqrt())
+            } else {
+                // Steady service shows only over several reads.
+                evened * (1.0 + (wander - 1.0) * waiting as f64 / (waiting as f64 + 1.0))
+            }
         };
-        Self { choices, nodes, sight: f64::from(layout.access_points.max(1) * disks.max(1)).powf(-0.5) }
+        Self {
+            setting,
+            rivals: Rivals::new(layout.choices(setting.nodes), &setting),
+            sight: Sight::new(layout, &setting),
+            leads: std::array::from_fn(|waiting| lead(waiting) / f64::from(setting.disks)),
+            tails: Vec::new(),
+        }
     }
 
     pub fn is_blind(&self) -> bool {
-        self.choices == 1
+        self.rivals.choices == 1
+    }
+
+    /// The share of one disk's fluctuation that routing can even out.
+    pub fn evened(&self) -> f64 {
+        let Setting { nodes, disks, .. } = self.setting;
+        if self.is_blind() { 0.0 } else { (1.0 - f64::from(nodes).recip()) / f64::from(disks) }
     }
 
     /// The most that a weight can be.
     pub fn heaviest(&self) -> f64 {
-        f64::from(self.choices)
+        f64::from(self.rivals.choices)
     }
 
-    /// Fills in each level's arrival rate as a multiple of the mean. `shares` are the shares of disks
-    /// holding `first`, `first + 1`, … jobs.
-    pub fn weigh(&mut self, first: usize, shares: &[f64], slots: usize, weights: &mut Vec<f64>) {
+    /// Fills in each level's arrival rate as a multiple of the mean. `shares` are those of the disks that
+    /// hold `first`, `first + 1`, … jobs.
+    pub fn weigh(&mut self, first: usize, shares: &[f64], weights: &mut Vec<f64>) {
         weights.clear();
         weights.resize(shares.len(), 1.0);
         if self.is_blind() {
             return;
         }
-        let free: f64 = (first..slots).zip(shares).map(|(jobs, share)| (slots - jobs) as f64 * share).sum();
-        let busy = (1.0 - free / slots as f64).clamp(0.0, 1.0);
-        let sighted = self.sight * (1.0 - busy.powi(self.nodes as i32 - 1));
+        // For now `weights[k]` is the share of reads that join level `k` or a higher one.
+        tails_of(shares, &mut self.tails);
+        if !self.sight.joining(first, shares, &self.rivals, weights) {
+            weights
+                .iter_mut()
+                .zip(&self.tails)
+                .for_each(|(joining, tail)| *joining = self.rivals.all_among(*tail));
+        }
+        if self.setting.disks == 1 {
+            self.limit_by_lead(first, weights)
+        } else {
+            self.limit_by_node(first, weights)
+        }
+        weights[0] = 1.0;
+
         let mut above = 0.0;
-        for (weight, share) in weights.iter_mut().zip(shares).rev() {
-            *weight = 1.0 - sighted + sighted * wins(above + share, above, self.choices);
-            above += share;
+        for (weight, tails) in weights.iter_mut().zip(self.tails.windows(2)).rev() {
+            let share = tails[0] - tails[1];
+            let joining = weight.max(above).min(above + self.heaviest() * share);
+            *weight = if share > 0.0 { (joining - above) / share } else { 1.0 };
+            above = joining;
+        }
+        let scale = above.recip();
+        weights.iter_mut().for_each(|weight| *weight *= scale);
+    }
+
+    fn lead(&self, jobs: usize) -> f64 {
+        match jobs.checked_sub(self.setting.slots) {
+            Some(waiting) => self.leads[waiting.min(self.leads.len() - 1)],
+            None => self.evened(),
+        }
+    }
+
+    /// No fewer reads join at `k` or above than `s(k + lead)`, with `s` geometric between levels.
+    fn limit_by_lead(&self, first: usize, joining: &mut [f64]) {
+        for ((jobs, joining), tails) in (first..).zip(joining).zip(self.tails.windows(2)) {
+            if tails[1] > 0.0 {
+                let decay = ((tails[1] / tails[0]) as f32).powf(self.lead(jobs) as f32);
+                *joining = joining.max(tails[0] * f64::from(decay));
+            }
+        }
+    }
+
+    /// With several disks the router evens out a node's total, which one disk's queue follows only on
+    /// average. The pull is then linear in the queue's length, and as strong as the lead allows.
+    fn limit_by_node(&self, first: usize, joining: &mut [f64]) {
+        let shares = || self.tails.windows(2).map(|tails| tails[0] - tails[1]).enumerate();
+        let mean: f64 = self.tails[1..].iter().sum();
+        let variance: f64 = shares().map(|(index, share)| share * (index as f64 - mean).powi(2)).sum();
+        let mut excess = 0.0;
+        for (index, share) in shares().rev() {
+            excess += share * (index as f64 - mean);
+            let pulled = self.lead(first + index) * excess / variance.max(1e-12);
+            joining[index] = joining[index].max(self.tails[index] - pulled);
         }
     }
 }
 
-/// `(aᵈ − bᵈ) / (a − b)`, without the division: the chance, times d, that a candidate is the best of d
-/// when a share `a` of its rivals rank no better than it and a share `b` rank worse.
-fn wins(a: f64, b: f64, choices: i32) -> f64 {
-    let (mut sum, mut power) = (1.0, 1.0);
-    for _ in 1..choices {
-        power *= b;
-        sum = sum * a + power;
+/// Fills in the share at or above each index, and a zero beyond the last.
+pub(super) fn tails_of(shares: &[f64], tails: &mut Vec<f64>) {
+    tails.clear();
+    tails.resize(shares.len() + 1, 0.0);
+    for (index, share) in shares.iter().enumerate().rev() {
+        tails[index] = tails[index + 1] + share.max(0.0);
     }
-    sum
+    let scale = tails[0].recip();
+    tails.iter_mut().for_each(|tail| *tail *= scale);
 }

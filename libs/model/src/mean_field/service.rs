@@ -26,28 +26,40 @@ pub fn plus(base: &Phases, factor: f64, added: &Phases) -> Phases {
     std::array::from_fn(|phase| base[phase] + factor * added[phase])
 }
 
-#[derive(Clone, Debug)]
-pub struct Service {
-    /// Where a read starts when it follows another. With `instant`, it sums to 1.
-    pub start: Phases,
-    /// The share of reads that round to no ticks at all.
+/// Where the wait for the next completion begins. The phases and `instant` sum to 1.
+#[derive(Clone, Copy, Debug)]
+pub struct Start {
+    pub phases: Phases,
+    /// The share that rounds to no ticks at all.
     pub instant: f64,
-    /// Where a read starts on an idle disk: it comes between two ticks, so half a tick further from its end.
-    pub entry: Phases,
-    /// In ticks squared.
-    pub variance: f64,
-    /// The chance that each tail phase ends in a tick.
-    leave: [f64; 2],
-    /// Whether the second tail phase leads into the first, which makes the tail steadier than geometric.
-    in_series: bool,
 }
 
-impl Service {
-    pub fn new(delay: &Delay) -> Self {
+#[derive(Clone, Debug)]
+pub struct Service {
+    /// After a completion that leaves every slot taken.
+    pub queued: Start,
+    /// From the moment that a read takes the last free slot.
+    pub filling: Start,
+    /// The same, counted in ticks: the read comes between two, so half a tick further from the end.
+    pub entry: Phases,
+    /// On a disk that has long been busy.
+    pub busy: Phases,
+    /// The variance over the squared mean.
+    pub variation: f64,
+    tail: Tail,
+}
+
+/// A delay in ticks.
+struct Lattice {
+    counted: [f64; COUNTED + 1],
+    /// The share beyond the counted ticks, and the first three moments of the excess, times that share.
+    beyond: [f64; 4],
+}
+
+impl Lattice {
+    fn of(delay: &Delay) -> Self {
         let tick = delay.mean() / TICKS;
-        let mut counted = [0.0; COUNTED + 1];
-        // The tail's share, and the first three moments of its ticks beyond the counted ones.
-        let mut tail = [0.0; 4];
+        let (mut counted, mut beyond) = ([0.0; COUNTED + 1], [0.0; 4]);
         for slice in delay.slices() {
             // Splitting a value between its two neighbours keeps the mean.
             let ticks = if tick > 0.0 { slice.middle() / tick } else { TICKS };
@@ -55,33 +67,69 @@ impl Service {
             {
                 match counted.get_mut(whole as usize) {
                     Some(share) => *share += part * slice.share,
-                    None => (0..).zip(&mut tail).for_each(|(power, moment)| {
+                    None => (0..).zip(&mut beyond).for_each(|(power, moment)| {
                         *moment += part * slice.share * (whole - COUNTED as f64).powi(power);
                     }),
                 }
             }
         }
-        let (first_share, leave, in_series) = fit_tail(tail.map(|moment| moment / tail[0]));
-        let mut start = [0.0; COUNTED + 2];
-        start[..COUNTED].copy_from_slice(&counted[1..]);
-        start[COUNTED..].copy_from_slice(&[tail[0] * first_share, tail[0] * (1.0 - first_share)]);
+        Self { counted, beyond }
+    }
 
-        let movable: f64 = start[..COUNTED - 1].iter().sum();
-        let later = if movable > 0.0 { ((0.5 - counted[0]) / movable).clamp(0.0, 1.0) } else { 0.0 };
-        let mut entry = start;
-        entry[0] += counted[0];
-        for phase in 0..COUNTED - 1 {
-            entry[phase] -= later * start[phase];
-            entry[phase + 1] += later * start[phase];
+    /// Keeps the mean, also in a tail that was fitted to another delay.
+    fn start(&self, tail: &Tail) -> Start {
+        let mut phases = Phases::default();
+        phases[..COUNTED].copy_from_slice(&self.counted[1..]);
+        let [share, excess, ..] = self.beyond;
+        let (short, long) = tail.means();
+        if excess > share * short && long > short {
+            phases[7] = (excess - share * short) / (long - short);
+            phases[6] = share - phases[7];
+        } else {
+            phases[6] = excess / short;
+            phases[5] += share - phases[6];
         }
-        let variance = if tick > 0.0 { delay.variance() / (tick * tick) } else { 0.0 };
-        Self { start, instant: counted[0], entry, variance, leave, in_series }
+        // Rounding can ask for a little more than the long phase holds.
+        for phase in (0..COUNTED + 1).rev() {
+            if phases[phase] < 0.0 {
+                let owed = std::mem::take(&mut phases[phase]);
+                phases[phase + 1] += owed;
+            }
+        }
+        Start { phases, instant: self.counted[0] }
+    }
+}
+
+impl Service {
+    pub fn new(delay: &Delay, slots: usize) -> Self {
+        let queued = Lattice::of(delay);
+        let filling = Lattice::of(&if slots > 1 && delay.mean() > 0.0 {
+            delay.between_completions(slots)
+        } else {
+            delay.clone()
+        });
+        let longer = if filling.beyond[2] > queued.beyond[2] { &filling } else { &queued };
+        let tail = Tail::fit(longer.beyond.map(|moment| moment / longer.beyond[0]));
+        let (queued, filling) = (queued.start(&tail), filling.start(&tail));
+
+        let movable: f64 = filling.phases[..COUNTED - 1].iter().sum();
+        let later = if movable > 0.0 { ((0.5 - filling.instant) / movable).clamp(0.0, 1.0) } else { 0.0 };
+        let mut entry = filling.phases;
+        entry[0] += filling.instant;
+        for phase in 0..COUNTED - 1 {
+            entry[phase] -= later * filling.phases[phase];
+            entry[phase + 1] += later * filling.phases[phase];
+        }
+        let mut service = Self { queued, filling, entry, busy: entry, variation: delay.variation(), tail };
+        let visits = service.accumulated(&queued.phases, 1.0);
+        service.busy = scaled(&visits, total(&visits).recip());
+        service
     }
 
     /// The phases one tick later. What was in phase 0 has finished, and is left out.
     pub fn advanced(&self, now: &Phases) -> Phases {
-        let (first, second) = (now[6] * self.leave[0], now[7] * self.leave[1]);
-        let chained = if self.in_series { second } else { 0.0 };
+        let (first, second) = (now[6] * self.tail.leave[0], now[7] * self.tail.leave[1]);
+        let chained = if self.tail.in_series { second } else { 0.0 };
         let counted = first + (second - chained);
         [now[1], now[2], now[3], now[4], now[5], counted, now[6] - first + chained, now[7] - second]
     }
@@ -89,11 +137,11 @@ impl Service {
     /// Solves `x = stay · advanced(x) + source`: what a steady source builds up.
     pub fn accumulated(&self, source: &Phases, stay: f64) -> Phases {
         let mut sum = *source;
-        sum[7] /= 1.0 - stay * (1.0 - self.leave[1]);
-        let second = stay * sum[7] * self.leave[1];
-        let chained = if self.in_series { second } else { 0.0 };
-        sum[6] = (sum[6] + chained) / (1.0 - stay * (1.0 - self.leave[0]));
-        sum[5] += stay * sum[6] * self.leave[0] + (second - chained);
+        sum[7] /= 1.0 - stay * (1.0 - self.tail.leave[1]);
+        let second = stay * sum[7] * self.tail.leave[1];
+        let chained = if self.tail.in_series { second } else { 0.0 };
+        sum[6] = (sum[6] + chained) / (1.0 - stay * (1.0 - self.tail.leave[0]));
+        sum[5] += stay * sum[6] * self.tail.leave[0] + (second - chained);
         for phase in (0..COUNTED - 1).rev() {
             sum[phase] += stay * sum[phase + 1];
         }
@@ -106,33 +154,49 @@ impl Service {
     }
 }
 
-/// Two geometric phases with the given moments of a whole number from 1 up: the first phase's share,
-/// each one's chance to end, and whether they run in series.
-fn fit_tail([_, mean, square, cube]: [f64; 4]) -> (f64, [f64; 2], bool) {
-    if mean.is_nan() || mean <= 1.0 + 1e-9 {
-        return (1.0, [1.0; 2], false);
+/// Two geometric phases.
+#[derive(Clone, Copy, Debug)]
+struct Tail {
+    /// The chance that each ends in a tick.
+    leave: [f64; 2],
+    /// Whether the second leads into the first, which makes the tail steadier than geometric.
+    in_series: bool,
+}
+
+impl Tail {
+    /// The mean ticks in the tail from its first phase, and from its second.
+    fn means(&self) -> (f64, f64) {
+        let [first, second] = self.leave.map(f64::recip);
+        (first, if self.in_series { first + second } else { second })
     }
-    // For a mixture of geometric laws with means 1 + x, these are the first three moments of x.
-    let m1 = mean - 1.0;
-    let m2 = (square - 3.0 * mean + 2.0) / 2.0;
-    let m3 = (cube - 6.0 * square + 11.0 * mean - 6.0) / 6.0;
-    let spread = m2 - m1 * m1;
-    if spread > 1e-6 * m2 {
-        // The two-point law with these moments; where its low point would be negative, the nearest with two.
-        let skew = (m3 - 3.0 * m1 * spread - m1.powi(3)) / spread;
-        let below = (0.5 * ((skew * skew + 4.0 * spread).sqrt() - skew)).clamp(1e-3 * m1, m1);
-        let above = spread / below;
-        return (above / (above + below), [(mean - below).recip(), (mean + above).recip()], false);
+
+    /// To the moments of a whole number from 1 up.
+    fn fit([_, mean, square, cube]: [f64; 4]) -> Self {
+        if mean.is_nan() || mean <= 1.0 + 1e-9 {
+            return Self { leave: [1.0; 2], in_series: false };
+        }
+        // For a mixture of geometric laws with means 1 + x, these are the first three moments of x.
+        let m1 = mean - 1.0;
+        let m2 = (square - 3.0 * mean + 2.0) / 2.0;
+        let m3 = (cube - 6.0 * square + 11.0 * mean - 6.0) / 6.0;
+        let spread = m2 - m1 * m1;
+        if spread > 1e-6 * m2 {
+            // The two-point law with these moments; where its low point would be negative, the nearest with two.
+            let skew = (m3 - 3.0 * m1 * spread - m1.powi(3)) / spread;
+            let below = (0.5 * ((skew * skew + 4.0 * spread).sqrt() - skew)).clamp(1e-3 * m1, m1);
+            let above = spread / below;
+            return Self { leave: [(mean - below).recip(), (mean + above).recip()], in_series: false };
+        }
+        // A share `both` passes two equal phases. The variance falls as it rises, so bisect.
+        let variance_with = |both: f64| {
+            let each = mean / (1.0 + both);
+            (1.0 + both) * each * (each - 1.0) + both * (1.0 - both) * each * each
+        };
+        let (mut low, mut high) = (0.0, m1.min(1.0));
+        for _ in 0..30 {
+            let both = 0.5 * (low + high);
+            if variance_with(both) > square - mean * mean { low = both } else { high = both }
+        }
+        Self { leave: [(1.0 + low) / mean; 2], in_series: true }
     }
-    // A share `both` passes two equal phases. The variance falls as it rises, so bisect.
-    let variance_with = |both: f64| {
-        let each = mean / (1.0 + both);
-        (1.0 + both) * each * (each - 1.0) + both * (1.0 - both) * each * each
-    };
-    let (mut low, mut high) = (0.0, m1.min(1.0));
-    for _ in 0..30 {
-        let both = 0.5 * (low + high);
-        if variance_with(both) > square - mean * mean { low = both } else { high = both }
-    }
-    (1.0 - low, [(1.0 + low) / mean; 2], true)
 }

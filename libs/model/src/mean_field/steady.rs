@@ -1,7 +1,8 @@
 //! The state that a constant rate settles into, solved level by level instead of stepped to.
 
 use super::Queue;
-use super::queue::{NEGLIGIBLE, free_end_chance};
+use super::levels::free_end_chance;
+use super::queue::NEGLIGIBLE;
 use super::service::{Phases, TICKS, plus, scaled, total};
 
 /// A queue this close to its capacity has no steady state worth the name.
@@ -32,7 +33,7 @@ impl Queue {
                 change += (found - *share).abs();
                 *share += 0.5 * (found - *share);
             }
-            if change < 2e-4 || self.is_blind() {
+            if change < 2e-4 || self.routing.is_blind() {
                 break;
             }
         }
@@ -61,9 +62,10 @@ impl Queue {
             } else if jobs < self.slots {
                 scaled(&service.entry, (risen / free_end_chance(jobs, self.slots) - total(&landing)) / stay)
             } else {
-                let fed = service
-                    .accumulated(&plus(&service.advanced(&landing), total(&passing), &service.start), stay);
-                let returned = service.accumulated(&scaled(&service.start, rise.any()), stay);
+                let start = &service.queued.phases;
+                let fed =
+                    service.accumulated(&plus(&service.advanced(&landing), total(&passing), start), stay);
+                let returned = service.accumulated(&scaled(start, rise.any()), stay);
                 plus(&fed, total(&fed) / (1.0 - total(&returned)).max(1e-9), &returned)
             };
             let share = total(&phases);

@@ -1,11 +1,13 @@
 //! From the states that reads found to the distribution of their waits.
 
+use sojourn_storage::DISK_QUEUE_LIMIT;
+
 use super::Levels;
-use super::queue::{MOST_JOBS, NEGLIGIBLE};
+use super::queue::NEGLIGIBLE;
 use super::service::{Service, TICKS, total};
 
 /// Behind more jobs than this, the mean and the variance of a wait are all that shows.
-const EXACT_JOBS: usize = 64;
+const EXACT_JOBS: usize = 32;
 const EXACT_TICKS: usize = 4096;
 
 #[derive(Clone, Debug)]
@@ -29,7 +31,8 @@ impl Waits {
         if reads <= 0.0 {
             return Self { tick, within: vec![1.0], mean: Some(0.0) };
         }
-        let queued = joined.phases.get(slots..MOST_JOBS.min(joined.end())).unwrap_or_default();
+        let queued =
+            joined.phases.get(slots..(slots + DISK_QUEUE_LIMIT).min(joined.end())).unwrap_or_default();
         let (near, far) = queued.split_at(queued.len().min(EXACT_JOBS));
 
         // A wait is the time that the jobs ahead take to drain, so serve them with no arrivals.
@@ -37,14 +40,14 @@ impl Waits {
         let mut ending = vec![joined.phases.iter().take(slots).map(total).sum::<f64>()];
         while ahead.phases.len() > 1 {
             ahead.serve(service, 1);
-            ahead.trim(if ending.len() < EXACT_TICKS { NEGLIGIBLE * reads } else { f64::INFINITY });
+            ahead.trim(if ending.len() < EXACT_TICKS { 0.1 * NEGLIGIBLE * reads } else { f64::INFINITY });
             ending.push(total(&std::mem::take(&mut ahead.phases[0])));
         }
 
         let mut changes = vec![0.0; ending.len()];
         for (jobs, phases) in (EXACT_JOBS..).zip(far).filter(|(_, phases)| total(phases) > 0.0) {
             let mean = jobs as f64 * TICKS + service.ticks_left(phases) / total(phases);
-            let reach = (3.0 * (jobs + 1) as f64 * service.variance).sqrt().clamp(1.0, mean - 1.0);
+            let reach = (TICKS * (3.0 * (jobs + 1) as f64 * service.variation).sqrt()).clamp(1.0, mean - 1.0);
             let (from, to) = ((mean - reach).round() as usize, (mean + reach).round() as usize + 1);
             changes.resize(changes.len().max(to + 1), 0.0);
             changes[from] += total(phases) / (to - from) as f64;

@@ -1,0 +1,90 @@
+//! The long queues of an overload.
+//!
+//! A disk with dozens of jobs cannot fall idle soon, so its phase does not matter and its queue drifts and
+//! spreads like a diffusion. Moving it many ticks at once makes an overload as cheap as a calm.
+
+use sojourn_storage::DISK_QUEUE_LIMIT;
+
+use super::service::TICKS;
+
+/// Queues are deep from this many waiting reads on.
+pub const DEEP: usize = 32;
+/// Ticks that are taken at once. They serve a quarter of `DEEP`.
+pub const STRIDE: u32 = 32;
+
+/// Indices are numbers of waiting reads.
+#[derive(Debug, Default)]
+pub struct Deep {
+    pub shares: Vec<f64>,
+    /// The queues that reads found, in reads.
+    pub joined: Vec<f64>,
+    /// Since the last move: ticks, the reads in them, and the reads to record for them.
+    ticks: u32,
+    reads: f64,
+    recorded: f64,
+    scratch: Vec<f64>,
+}
+
+impl Deep {
+    /// Notes a tick. True when it is time to [`Self::advance`].
+    pub fn tick(&mut self, reads: f64, repeats: f64) -> bool {
+        self.ticks += 1;
+        self.reads += reads;
+        self.recorded += reads * repeats;
+        // A flood moves the queue so far that the reads in one stride would no longer find much the same.
+        self.ticks >= STRIDE || self.reads > DEEP as f64
+    }
+
+    /// Catches up with the ticks. An arrival and a service each add the given variance.
+    pub fn advance(&mut self, by_arrival: f64, by_service: f64) {
+        let served = f64::from(std::mem::take(&mut self.ticks)) / TICKS;
+        let (reads, recorded) = (std::mem::take(&mut self.reads), std::mem::take(&mut self.recorded));
+        let Some(first) = self.shares.iter().position(|share| *share > 0.0) else { return };
+        let (drift, part) = ((reads - served).floor(), (reads - served).rem_euclid(1.0));
+        // Splitting the drift between two whole steps has spread the queue a little already.
+        let variance = (reads * by_arrival + served * by_service - part * (1.0 - part)).max(0.0);
+        let reach = (3.0 * variance).sqrt().ceil().max(1.0);
+        let aside = 0.5 * variance / (reach * reach);
+
+        let before = std::mem::replace(&mut self.shares, std::mem::take(&mut self.scratch));
+        self.shares.clear();
+        for (step, chance) in [(drift, 1.0 - part), (drift + 1.0, part)] {
+            for (step, chance) in [
+                (step - reach, chance * aside),
+                (step, chance * (1.0 - 2.0 * aside)),
+                (step + reach, chance * aside),
+            ] {
+                add_at(&mut self.shares, first as isize + step as isize, chance, &before[first..]);
+            }
+        }
+        add_at(&mut self.joined, first as isize, 0.5 * recorded, &before[first..]);
+        add_at(&mut self.joined, 0, 0.5 * recorded, &self.shares);
+        self.scratch = before;
+    }
+
+    /// Folds the negligible ends inwards.
+    pub fn trim(&mut self, negligible: f64) {
+        while let [.., below, top] = &mut self.shares[..]
+            && *top < negligible
+        {
+            *below += *top;
+            self.shares.pop();
+        }
+    }
+
+    pub fn waiting(&self) -> f64 {
+        self.shares.iter().enumerate().map(|(waiting, share)| waiting as f64 * share).sum()
+    }
+}
+
+/// Adds `weight` times `added` from index `start` on. What would fall outside a disk's queue piles up at its ends.
+fn add_at(sums: &mut Vec<f64>, start: isize, weight: f64, added: &[f64]) {
+    let place = |index: isize| (index - start).clamp(0, added.len() as isize) as usize;
+    let (from, to) = (place(0), place(DISK_QUEUE_LIMIT as isize));
+    let end = (start + added.len() as isize).clamp(1, DISK_QUEUE_LIMIT as isize + 1) as usize;
+    sums.resize(sums.len().max(end), 0.0);
+    let inside = &mut sums[(start.max(0) as usize).min(end)..];
+    inside.iter_mut().zip(&added[from..to]).for_each(|(sum, share)| *sum += weight * share);
+    sums[0] += weight * added[..from].iter().sum::<f64>();
+    sums[end - 1] += weight * added[to..].iter().sum::<f64>();
+}
