@@ -1,5 +1,6 @@
 //! The commands, a file each.
 
+mod accuracy;
 mod analyze;
 mod calibrate;
 mod file_flags;
@@ -13,6 +14,7 @@ mod roles;
 mod run;
 mod status;
 mod up;
+mod what_if;
 
 use crate::failure::Outcome;
 use crate::output::Format;
@@ -25,6 +27,12 @@ pub enum Command {
     Run(run::Args),
     /// Keep a local cluster serving until it is interrupted
     Up(up::Args),
+    /// Predict latency from a model's parameters, at one rate and size or over ranges
+    Predict(what_if::predict::Args),
+    /// Find the fewest nodes that meet an SLA
+    Plan(what_if::plan::Args),
+    /// Measure how far each model is from what runs show, over a grid of clusters and loads
+    Accuracy(Box<accuracy::Args>),
     /// Send a load to any HTTP or HTTPS server
     Load(Box<load::Args>),
     /// Describe a trace or a series, and print an experiment that imitates it
@@ -55,6 +63,9 @@ impl Command {
             Self::Init(args) => init::execute(args, format),
             Self::Run(args) => run::execute(args, format),
             Self::Up(args) => up::execute(args, format),
+            Self::Predict(args) => what_if::predict::execute(args, format),
+            Self::Plan(args) => what_if::plan::execute(args, format),
+            Self::Accuracy(args) => accuracy::execute(*args, format),
             Self::Load(args) => load::execute(*args, format),
             Self::Analyze(args) => analyze::execute(args, format),
             Self::Calibrate(args) => calibrate::execute(args, format),

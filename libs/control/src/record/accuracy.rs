@@ -9,7 +9,7 @@ use super::{Accuracy, Errors, Gap, Mean, Stage, StageSeconds, Verdict};
 
 impl Errors {
     /// From pairs of observed and predicted shares.
-    pub(super) fn of(pairs: impl Iterator<Item = (f64, f64)>) -> Option<Self> {
+    pub fn of(pairs: impl Iterator<Item = (f64, f64)>) -> Option<Self> {
         let errors: Vec<f64> = pairs.map(|(observed, predicted)| (observed - predicted).abs()).collect();
         let max_error = errors.iter().copied().reduce(f64::max)?;
         Some(Self { mean_error: errors.iter().sum::<f64>() / errors.len() as f64, max_error })
