@@ -75,6 +75,9 @@ pub struct C3 {
     pub half_life: Span,
     /// Without rate control, C3 only ranks.
     pub rate_control: bool,
+    /// The rate is cut only while more than this much work waits at the node. A request that is held back waits
+    /// even if it would have been a cache hit.
+    pub tolerance: Span,
     /// Rates are counted per this long (δ).
     pub interval: Span,
     /// The share of the rate that a cut removes (β).
@@ -151,6 +154,7 @@ impl Default for C3 {
             time_weight: 0.2,
             half_life: Span::millis(500),
             rate_control: true,
+            tolerance: Span::secs(1),
             interval: Span::millis(20),
             beta: 0.2,
             gamma: 4e-6,
@@ -223,6 +227,7 @@ impl C3 {
         Invalid::unless_within(&field("queueWeight"), self.queue_weight, 0.001..=1.0)?;
         Invalid::unless_within(&field("timeWeight"), self.time_weight, 0.001..=1.0)?;
         Invalid::unless_within(&field("halfLife"), self.half_life, Span::ZERO..=Span::secs(86_400))?;
+        Invalid::unless_within(&field("tolerance"), self.tolerance, Span::ZERO..=Span::secs(600))?;
         Invalid::unless_within(&field("interval"), self.interval, Span::millis(1)..=minute)?;
         Invalid::unless_within(&field("beta"), self.beta, 0.01..=0.99)?;
         Invalid::unless_within(&field("gamma"), self.gamma, 1e-12..=1.0)?;

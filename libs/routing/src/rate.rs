@@ -1,20 +1,19 @@
 //! C3's cubic control of the rate at which one access point sends to one node (Suresh et al., algorithm 2).
 //!
 //! As printed, the algorithm cuts whenever the limit is above the rate of replies, which also holds for a
-//! client with little to send. Here the limit moves only while it is in use.
+//! client with little to send. Here the limit moves only while it is in use, and is cut only while work piles up.
 
 use std::time::Duration;
 
 use sojourn_crds::C3;
+use sojourn_stats::Feedback;
 
 /// Limits are in requests per interval.
 const INITIAL_LIMIT: f64 = 10.0;
 /// Without a floor, a node that stalled once would never be probed again.
 const MIN_LIMIT: f64 = 1.0;
-/// Replies are behind once the requests in flight would take this many intervals, beyond a round trip, to clear.
-/// Comparing one interval's sends with its replies would cut on chance alone.
-const TOLERATED_INTERVALS: f64 = 5.0;
-const REPLY_RATE_WEIGHT: f64 = 0.2;
+const RATE_WEIGHT: f64 = 0.2;
+const PACE_WEIGHT: f64 = 0.02;
 
 #[derive(Clone, Debug)]
 pub(crate) struct RateControl {
@@ -24,12 +23,25 @@ pub(crate) struct RateControl {
     /// R₀ and T_dec.
     last_cut: Option<(f64, Duration)>,
     last_change: Duration,
-    last_exhausted: Option<Duration>,
     interval_end: Duration,
-    sent: u32,
-    replies: u32,
-    reply_rate: f64,
-    fastest_reply: Duration,
+    sends: Meter,
+    replies: Meter,
+    /// The node's seconds a read, over a long time.
+    pace: Option<f64>,
+}
+
+/// Events in the current interval, and their average over the earlier ones.
+#[derive(Clone, Copy, Debug, Default)]
+struct Meter {
+    current: f64,
+    average: f64,
+}
+
+impl Meter {
+    fn roll(&mut self, idle_intervals: f64) {
+        self.average += RATE_WEIGHT * (std::mem::take(&mut self.current) - self.average);
+        self.average /= 1.0 + RATE_WEIGHT * idle_intervals;
+    }
 }
 
 impl Default for RateControl {
@@ -40,12 +52,10 @@ impl Default for RateControl {
             refilled: Duration::ZERO,
             last_cut: None,
             last_change: Duration::ZERO,
-            last_exhausted: None,
             interval_end: Duration::ZERO,
-            sent: 0,
-            replies: 0,
-            reply_rate: 0.0,
-            fastest_reply: Duration::MAX,
+            sends: Meter::default(),
+            replies: Meter::default(),
+            pace: None,
         }
     }
 }
@@ -57,39 +67,38 @@ impl RateControl {
             return true;
         }
         self.advance(spec, now);
-        if self.tokens < 1.0 {
-            self.last_exhausted = Some(now);
-            return false;
-        }
-        self.tokens -= 1.0;
-        self.sent += 1;
-        true
+        let allowed = self.tokens >= 1.0;
+        self.tokens -= f64::from(allowed);
+        self.sends.current += f64::from(allowed);
+        allowed
     }
 
-    pub fn answered(&mut self, spec: &C3, latency: Duration, in_flight: u32, now: Duration) {
+    pub fn answered(&mut self, spec: &C3, feedback: &Feedback, now: Duration) {
         self.advance(spec, now);
-        self.replies += 1;
-        self.fastest_reply = self.fastest_reply.min(latency);
-        let exhausted = self.last_exhausted.is_some_and(|at| now <= at + spec.interval.0);
-        // Growing at half use keeps the limit clear of the chance bursts of a load that the node can serve.
-        let half_used = 2.0 * f64::from(self.sent) >= self.limit;
-        if !exhausted && !half_used {
-            return;
-        }
-        if !self.is_behind(spec, in_flight) {
-            self.raise(spec, now);
-        } else if exhausted
+        self.replies.current += 1.0;
+        if self.standing_seconds(feedback) <= spec.tolerance.seconds() {
+            // Growing at half use keeps the limit clear of the chance bursts of a load that the node can serve.
+            if 2.0 * self.sends.current >= self.limit || self.limit < INITIAL_LIMIT {
+                self.raise(spec, now);
+            }
+        } else if self.sends.average > self.replies.average.max(MIN_LIMIT)
             && now >= self.last_change + spec.hysteresis.map_or(2 * spec.interval.0, |span| span.0)
         {
-            self.last_cut = Some((self.limit, now));
-            self.limit = (self.limit * (1.0 - spec.beta)).max(MIN_LIMIT);
-            self.last_change = now;
+            // The part of the limit that is not in use goes first.
+            let saturation = self.limit.min(self.sends.average);
+            self.limit = (saturation * (1.0 - spec.beta)).max(MIN_LIMIT);
+            (self.last_cut, self.last_change) = (Some((saturation, now)), now);
         }
     }
 
-    fn is_behind(&self, spec: &C3, in_flight: u32) -> bool {
-        let intervals = self.fastest_reply.div_duration_f64(spec.interval.0) + TOLERATED_INTERVALS;
-        f64::from(in_flight) > INITIAL_LIMIT + self.reply_rate.max(f64::from(self.replies)) * intervals
+    /// How long the node needs for the reads that wait there.
+    fn standing_seconds(&mut self, feedback: &Feedback) -> f64 {
+        if feedback.pace.is_zero() {
+            return 0.0;
+        }
+        let pace = self.pace.get_or_insert(feedback.pace.as_secs_f64());
+        *pace += PACE_WEIGHT * (feedback.pace.as_secs_f64() - *pace);
+        *pace * f64::from(feedback.reads.saturating_sub(feedback.slots)) / f64::from(feedback.slots.max(1))
     }
 
     /// The curve `γ·(ΔT − ∛(β·R₀/γ))³ + R₀`: quickly back to the rate of the last cut, level there, then probing.
@@ -101,8 +110,7 @@ impl RateControl {
         let raised = curve.min(self.limit + spec.max_step);
         if raised > self.limit {
             self.tokens += raised - self.limit;
-            self.limit = raised;
-            self.last_change = now;
+            (self.limit, self.last_change) = (raised, now);
         }
     }
 
@@ -111,10 +119,9 @@ impl RateControl {
         self.tokens = (self.tokens + elapsed * self.limit).min(self.limit);
         self.refilled = self.refilled.max(now);
         if now >= self.interval_end {
-            let idle_intervals = (now - self.interval_end).div_duration_f64(spec.interval.0);
-            self.reply_rate += REPLY_RATE_WEIGHT * (f64::from(self.replies) - self.reply_rate);
-            self.reply_rate /= 1.0 + REPLY_RATE_WEIGHT * idle_intervals;
-            (self.sent, self.replies, self.interval_end) = (0, 0, now + spec.interval.0);
+            let late = (now - self.interval_end).div_duration_f64(spec.interval.0);
+            [&mut self.sends, &mut self.replies].into_iter().for_each(|meter| meter.roll(late.floor()));
+            self.interval_end = now + spec.interval.0.mul_f64(1.0 - late.fract());
         }
     }
 }

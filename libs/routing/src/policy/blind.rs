@@ -55,7 +55,7 @@ impl Policy for RoundRobin {
         self.nodes.resize(nodes, (self.turn, RateControl::default()));
     }
 
-    fn answered(&mut self, node: NodeId, answer: &Answer, in_flight: u32, now: Duration) {
-        self.nodes[node.index()].1.answered(&self.spec, answer.latency, in_flight, now);
+    fn answered(&mut self, node: NodeId, answer: &Answer, _: u32, now: Duration) {
+        self.nodes[node.index()].1.answered(&self.spec, &answer.feedback, now);
     }
 }

@@ -97,9 +97,9 @@ impl Policy for C3 {
         self.nodes.resize(nodes, (self.median_estimate(now), RateControl::default()));
     }
 
-    fn answered(&mut self, node: NodeId, answer: &Answer, in_flight: u32, now: Duration) {
+    fn answered(&mut self, node: NodeId, answer: &Answer, _: u32, now: Duration) {
         let (estimate, rate) = &mut self.nodes[node.index()];
-        rate.answered(&self.spec, answer.latency, in_flight, now);
+        rate.answered(&self.spec, &answer.feedback, now);
         let service = answer.feedback.service.as_secs_f64();
         let typical = self.typical_service.get_or_insert(service);
         *typical += TYPICAL_SERVICE_WEIGHT * (service - *typical);

@@ -12,6 +12,8 @@ use crate::Answer;
 const UPDATE_PERIOD: Duration = Duration::from_millis(100);
 const RESET_PERIOD: Duration = Duration::from_secs(600);
 const SAMPLES: usize = 100;
+/// A sample's weight falls by this rate a second, as in Cassandra's decaying reservoir.
+const DECAY: f64 = 0.75;
 /// The primary is kept until it is this much worse than the best.
 const BADNESS_THRESHOLD: f64 = 0.1;
 
@@ -24,9 +26,27 @@ pub(super) struct DynamicSnitch {
 
 #[derive(Clone, Default)]
 struct Node {
-    latencies: VecDeque<f64>,
+    /// Seconds, and when each was seen; the latest first.
+    latencies: VecDeque<(f64, Duration)>,
     score: f64,
     has_news: bool,
+}
+
+impl Node {
+    fn weighted_median(&self) -> f64 {
+        let latest = self.latencies.front().map_or(Duration::ZERO, |(_, at)| *at);
+        let weighted = |(seconds, at): &(f64, Duration)| {
+            (*seconds, (-DECAY * latest.saturating_sub(*at).as_secs_f64()).exp())
+        };
+        let mut samples: Vec<_> = self.latencies.iter().map(weighted).collect();
+        samples.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let mut remaining = samples.iter().map(|(_, weight)| weight).sum::<f64>() / 2.0;
+        let middle = samples.into_iter().find(|(_, weight)| {
+            remaining -= weight;
+            remaining <= 0.0
+        });
+        middle.map_or(0.0, |(seconds, _)| seconds)
+    }
 }
 
 impl DynamicSnitch {
@@ -36,7 +56,7 @@ impl DynamicSnitch {
             self.next_reset = now + RESET_PERIOD;
         }
         for node in self.nodes.iter_mut().filter(|node| node.has_news) {
-            (node.score, node.has_news) = (median(node.latencies.iter().copied()), false);
+            (node.score, node.has_news) = (node.weighted_median(), false);
         }
         self.next_update = now + UPDATE_PERIOD;
     }
@@ -58,10 +78,10 @@ impl Policy for DynamicSnitch {
         self.nodes.resize(nodes, Node { score, ..Node::default() });
     }
 
-    fn answered(&mut self, node: NodeId, answer: &Answer, _: u32, _: Duration) {
+    fn answered(&mut self, node: NodeId, answer: &Answer, _: u32, now: Duration) {
         let node = &mut self.nodes[node.index()];
         node.latencies.truncate(SAMPLES - 1);
-        node.latencies.push_front(answer.latency.as_secs_f64());
+        node.latencies.push_front((answer.latency.as_secs_f64(), now));
         node.has_news = true;
     }
 }

@@ -45,8 +45,9 @@ impl Report {
     fn sojourn(&self, usual: &Self, own: f64, silence: f64, now: Duration) -> f64 {
         let age = now.saturating_sub(self.at).as_secs_f64();
         let pace = usual.pace + (self.pace - usual.pace) * trust(age, PACE_HALF_LIFE_SECONDS);
-        let others = usual.others
-            + (self.others - usual.others) * trust(age, 3.0 * pace * (self.others + 2.0) / self.slots);
+        let assumed = 0.8 * usual.others;
+        let others =
+            assumed + (self.others - assumed) * trust(age, 3.0 * pace * (self.others + 2.0) / self.slots);
         let reads = own + others;
         let waiting = (reads + 1.0 - self.slots).max(reads * 0.25);
         // A reply that is overdue is news too.

@@ -1,0 +1,5 @@
+mod placement;
+mod rate_control;
+mod rig;
+mod selection;
+mod sites;

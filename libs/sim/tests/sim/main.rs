@@ -1,0 +1,6 @@
+mod determinism;
+mod faults;
+mod placement;
+mod record;
+mod scenarios;
+mod selection;
