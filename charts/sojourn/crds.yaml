@@ -1249,11 +1249,12 @@ spec:
                       The recorded time that a row covers. If left out, the commonest distance
                       between two rows' times.
                     x-kubernetes-int-or-string: true
-                  timeUnit:
+                  timeFormat:
                     description: >-
-                      What numeric times count. Needed only where their size and the column's name
-                      leave it open.
+                      The unit of numeric times, or what comes first in dates like 03/04/2024. Needed
+                      only where that is in doubt.
                     enum:
+                    - d
                     - h
                     - min
                     - s
@@ -1261,6 +1262,8 @@ spec:
                     - us
                     - ns
                     - filetime
+                    - dayFirst
+                    - monthFirst
                     - null
                     type: string
                   url:
@@ -1553,11 +1556,12 @@ spec:
                     description: How many times faster than recorded the trace is replayed.
                     format: double
                     type: number
-                  timeUnit:
+                  timeFormat:
                     description: >-
-                      What numeric times count. Needed only where their size and the column's name
-                      leave it open.
+                      The unit of numeric times, or what comes first in dates like 03/04/2024. Needed
+                      only where that is in doubt.
                     enum:
+                    - d
                     - h
                     - min
                     - s
@@ -1565,6 +1569,8 @@ spec:
                     - us
                     - ns
                     - filetime
+                    - dayFirst
+                    - monthFirst
                     - null
                     type: string
                   url:

@@ -25,7 +25,7 @@ for ((row = 0; row < 200; row++)); do printf '%d.%02d\t/page/%d\t2000\n' $((row 
 kubectl create configmap traces --from-file "$work/web.tsv" >/dev/null
 {
   object Experiment first 'generators: 2, warmup: 0, arrivals: {process: constant}, phases: [{duration: 15s, rate: 100}]'
-  object Experiment second 'trace: {path: logs/web.tsv, configMap: traces, timeUnit: s}'
+  object Experiment second 'trace: {path: logs/web.tsv, configMap: traces, timeFormat: s}'
 } | apply
 await holds exp/first 'cond("Complete").reason == "Running"'
 signal SIGKILL "$(container_of "$(leader)")"

@@ -14,9 +14,9 @@ pub struct FileFlags {
     #[arg(long, value_parser = settings, value_name = "ROLE=COLUMN,…")]
     pub columns: Option<Settings>,
 
-    /// What numeric times count, where that is not plain
-    #[arg(long, value_parser = ["h", "min", "s", "ms", "us", "ns", "filetime"], value_name = "UNIT")]
-    time_unit: Option<String>,
+    /// The unit of numeric times, or what comes first in 03/04/2024, where that is in doubt
+    #[arg(long, value_parser = ["d", "h", "min", "s", "ms", "us", "ns", "filetime", "dayFirst", "monthFirst"], value_name = "FORMAT")]
+    time_format: Option<String>,
 
     /// The time that a row of a series covers [default: the commonest gap between rows]
     #[arg(long, value_name = "TIME")]
@@ -33,14 +33,14 @@ impl FileFlags {
         json!({
             "path": path.to_string_lossy(),
             "columns": self.columns.as_ref().map(|columns| columns.to_value("column")),
-            "timeUnit": self.time_unit,
+            "timeFormat": self.time_format,
             "step": self.step,
             "skipUnreadable": self.skip_unreadable.then_some(true),
         })
     }
 
     pub fn any(&self) -> bool {
-        self.columns.is_some() || self.time_unit.is_some() || self.step.is_some() || self.skip_unreadable
+        self.columns.is_some() || self.time_format.is_some() || self.step.is_some() || self.skip_unreadable
     }
 }
 

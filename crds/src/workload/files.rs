@@ -34,9 +34,9 @@ pub struct Trace {
     /// Where each value stands. Those left out are recognised from the header.
     #[serde(default)]
     pub columns: TraceColumns,
-    /// What numeric times count. Needed only where their size and the column's name leave it open.
+    /// The unit of numeric times, or what comes first in dates like 03/04/2024. Needed only where that is in doubt.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub time_unit: Option<TimeUnit>,
+    pub time_format: Option<TimeFormat>,
     /// Skips and counts lines that cannot be read. Otherwise the first one is an error.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub skip_unreadable: bool,
@@ -86,9 +86,9 @@ pub struct RateSeries {
     /// The recorded time that a row covers. If left out, the commonest distance between two rows' times.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub step: Option<Span>,
-    /// What numeric times count. Needed only where their size and the column's name leave it open.
+    /// The unit of numeric times, or what comes first in dates like 03/04/2024. Needed only where that is in doubt.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub time_unit: Option<TimeUnit>,
+    pub time_format: Option<TimeFormat>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -104,7 +104,8 @@ pub struct SeriesColumns {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
-pub enum TimeUnit {
+pub enum TimeFormat {
+    D,
     H,
     Min,
     S,
@@ -112,6 +113,8 @@ pub enum TimeUnit {
     Us,
     Ns,
     Filetime,
+    DayFirst,
+    MonthFirst,
 }
 
 /// A column's name in the header, or its number from 1.
@@ -149,7 +152,7 @@ impl Trace {
             speed: 1.0,
             scale: 1.0,
             columns,
-            time_unit: None,
+            time_format: None,
             skip_unreadable: false,
         }
     }
@@ -183,7 +186,7 @@ impl RateSeries {
             peak: None,
             columns,
             step: None,
-            time_unit: None,
+            time_format: None,
         }
     }
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 use sojourn_crds::{LONGEST_LOAD, MAX_RATE, RateSeries};
 
 use crate::arrivals::Piece;
-use crate::file::{Clock, FileError, NANOS, Record, Role, Table, quoted, real};
+use crate::file::{Clock, FileError, NANOS, Record, Role, Table, may_be_thousands, quoted, real};
 use crate::{Source, TraceSummary};
 
 /// A series is held in memory: 48 days of seconds, or 8 years of minutes.
@@ -26,24 +26,30 @@ impl Series {
     pub fn read(source: &Source, spec: &RateSeries, signed: bool) -> Result<Self, FileError> {
         let mut table = Table::open(source)?;
         let (time, count) = columns(&table, spec)?;
-        let clock = time.map(|time| Clock::new(time, table.name(time), table.sample(), spec.time_unit));
+        let clock = time.map(|time| Clock::new(time, table.name(time), table.sample(), spec.time_format));
         let mut clock = clock.transpose()?;
+        let doubtful_marks = [',', '.'].map(|mark| (!table.is_decimal_mark(mark, count)).then_some(mark));
         let given_step = spec.step.map(|step| step.0.as_nanos() as i64);
         let (mut points, mut row) = (Vec::new(), Record::default());
         while let Some(parsed) = table.next(&mut row)? {
             let point = parsed.and_then(|()| {
                 let text = row.get(count).unwrap_or_default();
+                if may_be_thousands(text).is_some_and(|mark| doubtful_marks.contains(&Some(mark))) {
+                    return Err(format!(
+                        "{} has two meanings; save the counts without separators of thousands",
+                        quoted(text)
+                    ));
+                }
                 let value = real(text).filter(|value| (signed || *value >= 0.0) && value.abs() < 1e18);
-                let value = value.ok_or_else(|| format!("{} is not a count", quoted(text)))?;
+                let value = value
+                    .ok_or_else(|| format!("{} is not a count; correct or remove the line", quoted(text)))?;
                 let counted = (points.len() as i64)
                     .checked_mul(given_step.unwrap_or(NANOS))
                     .filter(|time| *time < i64::MAX / 2);
                 let counted = counted.ok_or_else(|| "the series is over a century long".to_owned());
                 Ok((clock.as_mut().map_or(counted, |clock| clock.read(&row))?, value))
             });
-            points.push(point.map_err(|problem| {
-                FileError::at(row.line, format!("{problem}; correct or remove the line"))
-            })?);
+            points.push(point.map_err(|problem| FileError::at(row.line, problem))?);
             if points.len() > MAX_SERIES_ROWS {
                 return Err(FileError::at(
                     row.line,

@@ -43,7 +43,7 @@ impl Ycsb {
         file.check("scanproportion", |share: f64| share == 0.0, no_scans)?;
         file.check(
             "workload",
-            |class: String| class.ends_with("CoreWorkload"),
+            |class: String| class.ends_with("coreworkload"),
             "only CoreWorkload is known; use that",
         )?;
         let varied = "set it to constant, and vary the sizes with dataset.sizes or --sizes";
@@ -106,7 +106,10 @@ impl Properties {
             match line.split_once(['=', ':']) {
                 _ if is_comment(&line) => {}
                 Some((name, value)) if found.len() < MAX_PROPERTIES => {
-                    found.insert(name.trim().to_lowercase(), (number, value.trim().to_owned()));
+                    found.insert(
+                        name.trim().to_lowercase(),
+                        (number, value.trim().trim_matches('"').to_lowercase()),
+                    );
                 }
                 _ => return Err(FileError::at(number, "not a YCSB property; write name=value")),
             }

@@ -1,8 +1,8 @@
 //! Which column holds what. A column is chosen only where no other could be meant.
 
-use sojourn_crds::{Column, TimeUnit};
+use sojourn_crds::{Column, TimeFormat};
 
-use super::clock::is_date;
+use super::calendar::is_date;
 use super::{FileError, Table, quoted};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -72,12 +72,12 @@ fn plain(name: &str) -> String {
 }
 
 /// `Time (ms)` is `time` in milliseconds.
-fn split_unit(name: &str) -> (String, Option<TimeUnit>) {
-    const UNITS: [(TimeUnit, &str); 4] = [
-        (TimeUnit::Ms, "ms msec millis milliseconds"),
-        (TimeUnit::Us, "us µs usec micros microseconds"),
-        (TimeUnit::Ns, "ns nsec nanos nanoseconds"),
-        (TimeUnit::S, "s sec secs seconds"),
+fn split_unit(name: &str) -> (String, Option<TimeFormat>) {
+    const UNITS: [(TimeFormat, &str); 4] = [
+        (TimeFormat::Ms, "ms msec millis milliseconds"),
+        (TimeFormat::Us, "us µs usec micros microseconds"),
+        (TimeFormat::Ns, "ns nsec nanos nanoseconds"),
+        (TimeFormat::S, "s sec secs seconds"),
     ];
     let whole = plain(name);
     let is_known =
@@ -92,10 +92,10 @@ fn split_unit(name: &str) -> (String, Option<TimeUnit>) {
     split.unwrap_or((whole, None))
 }
 
-pub(super) fn unit_in_name(name: &str) -> Option<TimeUnit> {
+pub(super) fn unit_in_name(name: &str) -> Option<TimeFormat> {
     match plain(name).as_str() {
-        "hour" | "hours" => Some(TimeUnit::H),
-        "minute" | "minutes" => Some(TimeUnit::Min),
+        "hour" | "hours" => Some(TimeFormat::H),
+        "minute" | "minutes" => Some(TimeFormat::Min),
         _ => split_unit(name).1,
     }
 }

@@ -33,7 +33,7 @@ pub(super) fn fill(object: &Object, names: &[String], record: &mut Record) {
     record.clear();
     for name in names {
         match find(object, name) {
-            Some(Value::String(text)) => record.push(text),
+            Some(Value::String(text)) => record.push(text.trim()),
             Some(Value::Null) | None => record.push(""),
             Some(other) => record.push(&other.to_string()),
         }

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::clock::is_value;
+use super::calendar::is_value;
 use super::columns::is_usual_name;
 use super::record::Delimiter;
 use super::{Record, access_log, json};

@@ -1,6 +1,7 @@
 //! From a file as people save it to rows of fields, and from fields to times and numbers.
 
 mod access_log;
+mod calendar;
 mod clock;
 mod columns;
 mod decompress;
@@ -16,7 +17,7 @@ pub(crate) use clock::{Clock, NANOS};
 pub(crate) use columns::Role;
 pub(crate) use lines::Lines;
 pub use lines::MAX_LINE_BYTES;
-pub(crate) use number::{byte_count, real};
+pub(crate) use number::{byte_count, may_be_thousands, real};
 pub(crate) use record::Record;
 use sojourn_crds::{InputFile, Invalid};
 pub(crate) use table::Table;

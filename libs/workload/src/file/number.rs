@@ -18,7 +18,7 @@ pub(super) fn scaled(text: &str, scale: u64) -> Option<i128> {
     if all().next().is_none() || !all().all(|byte| byte.is_ascii_digit()) {
         return None;
     }
-    const MAX_DIGITS: usize = 25;
+    const MAX_DIGITS: usize = 24;
     let kept = fraction.len().min(MAX_DIGITS.checked_sub(whole.len())?);
     exponent -= kept as i32;
     let value = all().take(whole.len() + kept).fold(0, |value, digit| value * 10 + i128::from(digit - b'0'));
@@ -31,7 +31,15 @@ pub(crate) fn real(text: &str) -> Option<f64> {
     number.is_finite().then_some(number)
 }
 
-pub(super) fn is_missing(text: &str) -> bool {
+/// The mark in a number like `1,200`, which is twelve hundred to some and 1.2 to others.
+pub(crate) fn may_be_thousands(text: &str) -> Option<char> {
+    let (whole, rest) = text.trim_start_matches('-').split_once([',', '.'])?;
+    let is_grouped = (1..=3).contains(&whole.len()) && !whole.starts_with('0') && rest.len() == 3;
+    (is_grouped && rest.bytes().all(|byte| byte.is_ascii_digit()))
+        .then(|| if text.contains(',') { ',' } else { '.' })
+}
+
+fn is_missing(text: &str) -> bool {
     ["", "-", "null", "na", "n/a", "nan"].iter().any(|mark| text.eq_ignore_ascii_case(mark))
 }
 

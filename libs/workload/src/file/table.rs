@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use super::layout::{Format, Layout, values};
 use super::record::Delimiter;
-use super::{FileError, Lines, MAX_LINE_BYTES, Record, access_log, json};
+use super::{FileError, Lines, MAX_LINE_BYTES, Record, access_log, json, may_be_thousands, real};
 use crate::Source;
 
 /// The format is judged from this many lines, so titles and comments above the data must be fewer.
@@ -64,6 +64,15 @@ impl Table {
 
     pub fn format(&self) -> String {
         self.layout.format.to_string()
+    }
+
+    /// Whether `mark` is a decimal mark in this column, and not a separator of thousands.
+    pub fn is_decimal_mark(&self, mark: char, column: usize) -> bool {
+        let proves =
+            |text: &str| text.contains(mark) && real(text).is_some() && may_be_thousands(text).is_none();
+        // Semicolons are how spreadsheets save where the point separates thousands.
+        let is_usual = mark == '.' && self.layout.format != Format::Delimited(Delimiter::Byte(b';'));
+        is_usual || self.sample.iter().filter_map(|row| row.get(column)).any(proves)
     }
 
     /// The header; empty if there is none.

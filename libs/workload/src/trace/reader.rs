@@ -16,6 +16,7 @@ pub(super) struct Entry<'a> {
     /// Owned if it had to be renamed. Empty only in a row without a method.
     pub key: Cow<'a, str>,
     pub size: Option<u64>,
+    pub op: &'a str,
     pub method: Option<Method>,
 }
 
@@ -43,7 +44,7 @@ impl Reader {
         let size = table.column(Role::Size, columns.size.as_ref())?;
         let op = table.column(Role::Op, columns.op.as_ref())?;
         let op = op.or_else(|| table.only_column(is_plainly_op).filter(|op| *op != key));
-        let clock = Clock::new(time, table.name(time), table.sample(), trace.time_unit)?;
+        let clock = Clock::new(time, table.name(time), table.sample(), trace.time_format)?;
         let fields = Fields { clock, time, key, size, op, ops: Ops::default() };
         Ok(Self { table, fields, record: Record::default(), skip_unreadable: trace.skip_unreadable })
     }
@@ -100,7 +101,7 @@ impl Fields {
             }
             None => None,
         };
-        Ok(Entry { time: self.clock.read(row)?, key: usable(key), size, method })
+        Ok(Entry { time: self.clock.read(row)?, key: usable(key), size, op: op.unwrap_or_default(), method })
     }
 }
 

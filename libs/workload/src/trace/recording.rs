@@ -66,6 +66,9 @@ impl Scan {
         summary.renamed += u64::from(matches!(entry.key, Cow::Owned(_)));
         summary.missing_sizes += u64::from(has_sizes && entry.size.is_none());
         summary.deletes += u64::from(entry.method == Some(Method::Delete));
+        if entry.method.is_none() {
+            summary.first_other.get_or_insert_with(|| quoted(entry.op));
+        }
         summary.zero_sizes += u64::from(entry.size == Some(0));
         *match entry.method {
             Some(method) if method.is_read() => &mut summary.reads,

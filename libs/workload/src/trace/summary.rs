@@ -20,6 +20,8 @@ pub struct TraceSummary {
     pub deletes: u64,
     /// Rows with another operation, such as OPTIONS, or with no request in them. They are never sent.
     pub others: u64,
+    /// The first such row's operation, in backquotes.
+    pub first_other: Option<String>,
     /// The requests of the measured replay, after `scale`.
     pub replayed: u64,
     /// Rows that write or delete and are not sent.
@@ -62,10 +64,14 @@ impl TraceSummary {
     /// A phrase for each way in which the replay differs from the file.
     pub fn notes(&self) -> Vec<String> {
         let capped = format!("capped at {}", ByteSize(MAX_OBJECT_BYTES));
+        let other = format!(
+            "skipped as neither read nor write, such as {}",
+            self.first_other.as_deref().unwrap_or_default()
+        );
         let notes = [
             (self.unreadable, "line", "skipped as unreadable"),
             (self.skipped_writes, "write", "skipped"),
-            (self.others, "row", "skipped as neither read nor write"),
+            (self.others, "row", &other),
             (self.ignored_lines, "line", "of titles or comments ignored"),
             (self.out_of_order, "row", "out of order, sorted"),
             (self.missing_sizes, "row", "without a size"),

@@ -90,6 +90,16 @@ fn the_form_of_the_times_makes_no_difference() {
         ));
     }
     assert_clean(with_times(["2024-03-01T12:30:05Z", "2024-03-01T13:30:07+01:00", "2024-03-01 12:30:10"]));
+    assert_clean(with_times(["3/14/2024 11:59:58 AM", "3/14/2024 12:00:00 PM", "3/14/2024 12:00:03 PM"]));
+    for (format, times) in [
+        ("d", ["45352.520891204", "45352.520914352", "45352.520949074"]),
+        ("dayFirst", ["01/03/2024 23:59:58", "02/03/2024 00:00:00", "02/03/2024 00:00:03"]),
+    ] {
+        assert_eq!(
+            sent(&trace(json!({"timeFormat": format}), with_times(times)).unwrap()),
+            sent(&trace(json!({}), CLEAN).unwrap())
+        );
+    }
     assert_clean(with_times(["20240301123005", "20240301123007", "20240301123010"]));
     assert_clean(with_times(["133537698050000000", "133537698070000000", "133537698100000000"]));
     assert_clean(with_times(["0", "2000", "5000"]).replace("time", "Time (ms)"));
@@ -161,8 +171,9 @@ fn a_faulty_file_is_refused_with_the_line_and_the_cause() {
         (CLEAN.replace("/b,30", "\0"), ["line 4", "not text"]),
         (CLEAN.replace("op,key", "url,path"), ["spec.trace.columns.key", "could both be meant"]),
         (CLEAN.replace("GET", "7").replace("HEAD", "7"), ["spec.trace.columns.op", "no row is a read"]),
-        (with_times(["03/01/2024 12:30"; 3]), ["line 2", "year first"]),
-        (with_times(["50000000000"; 3]), ["spec.trace.timeUnit", "s, ms, us"]),
+        (with_times(["03/01/2024 12:30"; 3]), ["spec.trace.timeFormat", "dayFirst or monthFirst"]),
+        (with_times(["45352.5"; 3]), ["spec.trace.timeFormat", "a spreadsheet's dates"]),
+        (with_times(["50000000000"; 3]), ["spec.trace.timeFormat", "s, ms, us"]),
         ("{\"time\": 1, \"key\": \"a\"}\n{\"time\": 2,\n".to_owned(), ["line 2", "not a JSON object"]),
         (format!("{{\"a\": {}", "[".repeat(10_000)), ["line 1", "recursion limit"]),
         ("time,key\n".to_owned(), ["web.csv", "no rows"]),

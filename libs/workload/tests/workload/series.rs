@@ -56,6 +56,10 @@ fn series_as_people_save_them_give_the_clean_result() {
 fn a_wrong_series_is_refused_with_the_line_and_the_cause() {
     assert_refused(series(json!({}), "t,count\n0,5\n1,-2\n"), &["rates.csv: line 3", "`-2` is not a count"]);
     assert_refused(series(json!({}), "t,count\n0,5\n1,\n2,4\n"), &["line 3", "not a count"]);
+    for file in ["t;count\n0;5\n1;1.200\n", "t,count\n0,5\n1,\"1,200\"\n"] {
+        assert_refused(series(json!({}), file), &["line 3", "two meanings"]);
+    }
+    assert!(series(json!({}), "t;count\n0;0,5\n1;1,200\n").is_ok());
     assert_refused(series(json!({}), "5\n6\n"), &["spec.rateSeries.step", "such as 1m"]);
     assert_refused(series(json!({}), "t,count\n0,0\n1,0\n"), &["nothing to send"]);
     assert_refused(series(json!({}), "t,a,b\n0,1,2\n"), &["spec.rateSeries.columns.count", "2 `a`, 3 `b`"]);

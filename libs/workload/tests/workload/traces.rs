@@ -30,7 +30,7 @@ fn whatever_is_skipped_capped_or_in_conflict_is_counted() {
     let workload = trace(json!({}), file).unwrap();
     assert_eq!(
         workload.trace_summary().unwrap().to_string(),
-        "5 rows and 4 keys over 4 s; 3 requests replayed; 1 write skipped; 1 row skipped as neither read nor write; \
+        "5 rows and 4 keys over 4 s; 3 requests replayed; 1 write skipped; 1 row skipped as neither read nor write, such as `OPTIONS`; \
          1 row out of order, sorted; 1 row without a size; 1 row of size 0; 1 key with several sizes, given the largest; \
          1 key capped at 64Mi"
     );
