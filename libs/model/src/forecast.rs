@@ -113,10 +113,13 @@ impl Calibration {
         if groups.iter().map(unevenness).sum::<f64>() < 0.05 * self.bursts.variation().min(1.0) {
             groups = vec![DiskGroup::default()];
         }
-        let paths = self
-            .disks_in(&groups, rate, nodes)
-            .into_iter()
-            .map(|disks| disks.in_the_long_run(rate, &self.bursts));
+        let mut disks = self.disks_in(&groups, rate, nodes);
+        // Sparing slow disks shortens their queues. It is not credited with faster service too, so that more
+        // load never promises better latency.
+        for (disks, group) in disks.iter_mut().zip(self.groups_at(0.0, nodes)).filter(|_| groups.len() > 1) {
+            disks.share = self.disk_ratio(nodes) * group.share * group.load;
+        }
+        let paths = disks.into_iter().map(|disks| disks.in_the_long_run(rate, &self.bursts));
         let mut prediction = self.response(paths.collect()).into_prediction(rate, nodes);
         prediction.limit_rate = self.limit_rate(nodes);
         let load = self.load(rate, nodes);
@@ -131,6 +134,8 @@ impl Calibration {
                 100.0 * load,
                 100.0 * HIGHEST_LOAD
             ));
+        } else if prediction.stages.is_none() {
+            prediction.doubt("bursts fill a disk's queue, and reads are refused");
         }
         prediction
     }

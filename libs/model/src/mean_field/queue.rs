@@ -7,8 +7,8 @@ use crate::Delay;
 
 /// Shares below this are dropped from the ends of the distribution.
 pub const NEGLIGIBLE: f64 = 1e-6;
-/// The highest chance of an arrival in one step; a tick with more is cut into several.
-const BUSIEST_STEP: f64 = 0.8;
+/// The most reads that arrive in one step, on average; a tick with more is cut into several.
+const BUSIEST_STEP: f64 = 0.6;
 
 /// The chances that a disk at some level gets one read in a step, and two.
 #[derive(Clone, Copy, Debug, Default)]
@@ -57,6 +57,8 @@ pub struct Queue {
     pending: (f64, f64),
     pub(super) shares: Vec<f64>,
     pub(super) rises: Vec<Rise>,
+    /// The latest weights of routing, and the level that they start at.
+    weights: (usize, Vec<f64>),
     scratch: [Vec<f64>; 3],
 }
 
@@ -76,6 +78,7 @@ impl Queue {
             pending: (0.0, 0.0),
             shares: Vec::new(),
             rises: Vec::new(),
+            weights: Default::default(),
             scratch: Default::default(),
         };
         queue.resume(Levels::idle());
@@ -178,7 +181,7 @@ impl Queue {
     }
 
     fn step_shallow(&mut self, mut reads: f64, repeats: f64) {
-        let mut steps = (reads * self.routing.heaviest() / BUSIEST_STEP).ceil();
+        let mut steps = (reads / BUSIEST_STEP).ceil();
         if self.has_beat(reads / self.tick) {
             self.due += reads;
             (steps, reads) = if self.due >= self.stream.part { (1.0, self.stream.part) } else { (0.0, 0.0) };
@@ -201,20 +204,25 @@ impl Queue {
     pub(super) fn find_rises(&mut self, reads: f64) {
         let [early, between, late] = &mut self.scratch;
         let first = self.levels.first;
-        let mut chances = |shares: &[f64], out: &mut Vec<f64>| {
-            self.routing.weigh(first, shares, out);
-            into_chances(out, shares, reads);
-        };
         // In a steadier stream, fewer reads have another just before them.
         let preceded = (0.5 - 0.5 * (1.0 - self.stream.thinned()) / reads).max(0.0);
-        chances(&self.shares, early);
+        // The last step's weights are good enough to find the midpoint with, and finding new ones is dear.
+        let (weighed_from, weights) = &mut self.weights;
+        let known = |jobs: usize| {
+            weights.get(jobs.saturating_sub(*weighed_from)).or(weights.last()).map_or(1.0, |weight| *weight)
+        };
+        early.clear();
+        early.extend((first..first + self.shares.len()).map(|jobs| (reads * known(jobs)).min(1.0)));
         let mut risen = 0.0;
         between.clear();
         between.extend(self.shares.iter().zip(&*early).map(|(share, chance)| {
             let rising = preceded * share * chance;
             share - rising + std::mem::replace(&mut risen, rising)
         }));
-        chances(between, late);
+        self.routing.weigh(first, between, weights);
+        *weighed_from = first;
+        late.clone_from(weights);
+        into_chances(late, between, reads);
         late.push(0.0);
         self.rises.clear();
         self.rises.extend(early.iter().zip(late.windows(2)).map(|(early, late)| {

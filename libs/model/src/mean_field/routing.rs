@@ -80,7 +80,7 @@ impl Routing {
     }
 
     /// The most that a weight can be.
-    pub fn heaviest(&self) -> f64 {
+    fn heaviest(&self) -> f64 {
         f64::from(self.rivals.choices)
     }
 
