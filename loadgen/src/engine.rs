@@ -16,8 +16,9 @@ use tokio_util::sync::CancellationToken;
 use crate::feed;
 use crate::pacer::Pacer;
 
-/// A generator that is behind starts this many requests, and then lets them run.
-const MOST_AT_ONCE: usize = 32;
+/// A generator that is behind starts this many requests, and then lets tokio run its turn of 61 tasks. With more,
+/// replies queue up unread, every new request opens a connection, and that cost keeps the generator behind.
+const MOST_AT_ONCE: usize = 4;
 
 /// Where requests go.
 pub(crate) trait Target: Send + Sync + 'static {
@@ -150,7 +151,7 @@ impl<T: Target> Engine<T> {
             self.allowed -= u64::from(request.at >= self.workload.timetable().warmup());
             self.ledger.begin(request.at);
             let ticket = self.log.as_mut().map(|log| log.begin(&request));
-            if self.in_flight.len() >= self.max_in_flight {
+            if self.in_flight.len() >= self.max_in_flight || now >= request.at + self.timeout {
                 self.record(
                     Ended { request, ticket, sent: now, done: now, reply: Ending::Dropped.into() },
                     observer,

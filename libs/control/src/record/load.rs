@@ -49,7 +49,8 @@ pub fn generator_warnings(tally: &Tally, bounds: &[Duration]) -> Vec<String> {
     });
     let dropped = (tally.dropped > 0).then(|| {
         format!(
-            "{} requests were never sent, because maxInFlight was reached. They count as failed.",
+            "{} requests were never sent, because maxInFlight was reached or the generator was too far \
+             behind. They count as failed.",
             tally.dropped
         )
     });
