@@ -9,7 +9,7 @@ use anyhow::Context;
 use hyper::http::uri::Authority;
 use parking_lot::Mutex;
 use sojourn_crds::AccessPoints;
-use sojourn_routing::{Attempt, Completion, Locator, Map, Refusal, Routed, Router};
+use sojourn_routing::{Admission, Attempt, Completion, Locator, Map, Refusal, Routed, Router};
 use sojourn_stats::NodeId;
 use sojourn_wire::clock;
 use tokio::sync::{Notify, oneshot};
@@ -118,6 +118,10 @@ impl Dispatcher {
         }
     }
 
+    pub fn set_admission(&self, admission: Option<Admission>) {
+        self.table.lock().iter_mut().for_each(|table| table.router.set_admission(admission));
+    }
+
     pub fn snapshot(&self) -> Snapshot {
         self.table.lock().as_ref().map_or_else(Snapshot::default, |Table { router, version, .. }| Snapshot {
             map_version: Some(*version),
@@ -164,6 +168,16 @@ impl Dispatcher {
         let Some(table) = &mut *self.table.lock() else { return Vec::new() };
         let others = table.router.probes(attempt.key_hash, chosen, clock::now());
         others.into_iter().map(|node| self.permit(table, node, attempt.deadline)).collect()
+    }
+
+    pub fn limit(&self, attempt: &Attempt, chosen: NodeId, declined: &[NodeId]) -> Option<Duration> {
+        self.table.lock().as_mut()?.router.limit(attempt, chosen, declined, clock::now())
+    }
+
+    pub fn after_decline(self: &Arc<Self>, attempt: &Attempt) -> Result<Permit, Refusal> {
+        let Some(table) = &mut *self.table.lock() else { return Err(Refusal::NoReplica) };
+        let routed = table.router.after_decline(attempt, clock::now());
+        self.decide(table, routed, attempt.deadline)
     }
 
     pub fn patience(&self, waited: Duration) -> Duration {

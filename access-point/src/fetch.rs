@@ -8,8 +8,8 @@ use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
 use hyper::Response;
 use hyper::http::request::Parts;
-use sojourn_routing::{Answer, Attempt, Completion, Refusal};
-use sojourn_stats::Served;
+use sojourn_routing::{Answer, Attempt, Completion, Refusal, Replicas};
+use sojourn_stats::{NodeId, Served};
 use sojourn_wire::{clock, headers};
 
 use crate::dispatch::Permit;
@@ -21,51 +21,55 @@ pub(crate) struct Fetched {
     pub served: Option<Served>,
 }
 
+enum Tried {
+    Answered(Fetched),
+    Declined(NodeId),
+    Failed,
+}
+
 impl Proxy {
     pub(crate) async fn fetch(
         self: &Arc<Self>,
         head: &Parts,
         mut attempt: Attempt,
     ) -> Result<Fetched, Refusal> {
-        let (mut under_way, mut backlog) = (FuturesUnordered::new(), Duration::ZERO);
-        let (mut last_sent, mut next_look) = (Duration::ZERO, Duration::ZERO);
+        let first = self.dispatcher.admit(attempt.clone()).await?;
+        self.probe(head, &attempt, &first);
+        let (mut backlog, mut next) = (first.held, Some(first));
+        let (mut under_way, mut declined, mut last_sent) =
+            (FuturesUnordered::new(), Replicas::new(), Duration::ZERO);
         loop {
-            let mut permit = None;
-            if under_way.is_empty() {
-                let admitted = self.dispatcher.admit(attempt.clone()).await?;
-                backlog += admitted.held;
-                match attempt.tried.is_empty() {
-                    true => self.probe(head, &attempt, &admitted),
-                    false => self.books.count(|activity| activity.retries += 1),
-                }
-                permit = Some(admitted);
-            } else {
-                match tokio::time::timeout_at(
-                    clock::instant(next_look.min(attempt.deadline)),
-                    under_way.next(),
-                )
-                .await
-                {
-                    Ok(Some(Some(Fetched { reply, served }))) => {
-                        finish_unheeded(under_way, attempt.deadline);
-                        return Ok(Fetched {
-                            reply,
-                            served: served.map(|served| Served { backlog, ..served }),
-                        });
-                    }
-                    Ok(_) => continue,
-                    Err(_) if next_look >= attempt.deadline => return Err(Refusal::Expired),
-                    Err(_) => permit = permit.or(self.dispatcher.second_try(&attempt)),
-                }
-                self.books.count(|activity| activity.extra_reads += u64::from(permit.is_some()));
-            }
             let now = clock::now();
-            if let Some(permit) = permit {
+            if let Some(permit) = next.take() {
+                let limit = self.dispatcher.limit(&attempt, permit.node, &declined);
                 attempt.tried.push(permit.node);
-                under_way.push(self.try_node(head, attempt.key_hash, permit));
+                under_way.push(self.try_node(head, attempt.key_hash, permit, limit));
                 last_sent = now;
             }
-            next_look = now + self.dispatcher.patience(now - last_sent);
+            let next_look = attempt.deadline.min(now + self.dispatcher.patience(now - last_sent));
+            match tokio::time::timeout_at(clock::instant(next_look), under_way.next()).await {
+                Ok(Some(Tried::Answered(Fetched { reply, served }))) => {
+                    finish_unheeded(under_way, attempt.deadline);
+                    return Ok(Fetched { reply, served: served.map(|served| Served { backlog, ..served }) });
+                }
+                Ok(Some(Tried::Declined(node))) => {
+                    self.books.count(|activity| activity.declined += 1);
+                    attempt.tried.retain(|tried| *tried != node);
+                    declined.push(node);
+                    next =
+                        under_way.is_empty().then(|| self.dispatcher.after_decline(&attempt)).transpose()?;
+                }
+                Ok(_) if under_way.is_empty() => {
+                    backlog += next.insert(self.dispatcher.admit(attempt.clone()).await?).held;
+                    self.books.count(|activity| activity.retries += 1);
+                }
+                Ok(_) => {}
+                Err(_) if next_look == attempt.deadline => return Err(Refusal::Expired),
+                Err(_) => {
+                    next = self.dispatcher.second_try(&attempt);
+                    self.books.count(|activity| activity.extra_reads += u64::from(next.is_some()));
+                }
+            }
         }
     }
 
@@ -73,40 +77,46 @@ impl Proxy {
         let permits = self.dispatcher.probes(attempt, chosen.node);
         if !permits.is_empty() {
             self.books.count(|activity| activity.extra_reads += permits.len() as u64);
-            let probes = permits.into_iter().map(|permit| self.try_node(head, attempt.key_hash, permit));
+            let probes =
+                permits.into_iter().map(|permit| self.try_node(head, attempt.key_hash, permit, None));
             finish_unheeded(probes.collect(), attempt.deadline);
         }
     }
 
-    /// Gives `None` if the node failed.
     fn try_node(
         self: &Arc<Self>,
         head: &Parts,
         key_hash: u64,
         permit: Permit,
-    ) -> impl Future<Output = Option<Fetched>> + use<> {
-        let (proxy, request) = (self.clone(), upstream::request_for(head, permit.address.clone()));
+        limit: Option<Duration>,
+    ) -> impl Future<Output = Tried> + use<> {
+        let (proxy, node, mut request) =
+            (self.clone(), permit.node, upstream::request_for(head, permit.address.clone()));
+        limit.into_iter().for_each(|limit| headers::put_within(request.headers_mut(), limit));
         async move {
             let sent = clock::now();
-            match upstream::exchange(&proxy.client, request).await {
-                Ok(reply) => {
-                    let (served, feedback) =
-                        (headers::served(reply.headers()), headers::feedback(reply.headers()));
-                    let (latency, tier) = (clock::now() - sent, served.map(|served| served.tier));
-                    permit.complete(Completion::Answered(Answer {
-                        key_hash,
-                        latency,
-                        tier,
-                        feedback: feedback.unwrap_or_default(),
-                    }));
-                    Some(Fetched { reply, served })
-                }
+            let reply = match upstream::exchange(&proxy.client, request).await {
+                Ok(reply) => reply,
                 Err(cause) => {
-                    tracing::debug!("node {} failed a read: {cause}", permit.node);
+                    tracing::debug!("node {node} failed a read: {cause}");
                     permit.complete(Completion::Failed);
-                    None
+                    return Tried::Failed;
                 }
+            };
+            let (served, feedback) =
+                (headers::served(reply.headers()), headers::feedback(reply.headers()).unwrap_or_default());
+            let answer = Answer {
+                key_hash,
+                latency: clock::now() - sent,
+                tier: served.map(|served| served.tier),
+                feedback,
+            };
+            if limit.is_some() && reply.status() == headers::DECLINED {
+                permit.complete(Completion::Declined(answer));
+                return Tried::Declined(node);
             }
+            permit.complete(Completion::Answered(answer));
+            Tried::Answered(Fetched { reply, served })
         }
     }
 }

@@ -50,6 +50,7 @@ impl Proxy {
         let (mut head, _) = request.into_parts();
         strip_hop_headers(&mut head.headers);
         head.headers.remove(header::HOST);
+        head.headers.remove(headers::WITHIN);
         head.headers.remove(header::CONTENT_LENGTH);
         let Fetched { mut reply, served } = match self.serve(&head, key_hash, &mut entry).await {
             Ok(fetched) => fetched,

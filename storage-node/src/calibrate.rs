@@ -123,7 +123,7 @@ async fn read_at_depth(store: &Arc<Store>, in_flight: u32, duration: Duration) -
         for turn in 0u64.. {
             let drawn = key_hash(&format!("{in_flight}/{reader}/{turn}"));
             let key = Dataset::key(drawn % store.origin.dataset.objects);
-            let Ok(found) = store.read(&key, None).await else { bail!("the node refused a read") };
+            let Ok(found) = store.read(&key, None, None).await else { bail!("the node refused a read") };
             ensure!(found.tier == Tier::Disk, "the volume did not give back what was written to it");
             if start.elapsed() >= duration {
                 break;

@@ -36,7 +36,7 @@ async fn read(store: &Arc<Store>, request: &Request<Incoming>) -> Response<Body>
         let problem = format!("Sojourn-Size must be a whole number of bytes from 0 to {MAX_OBJECT_BYTES}");
         return text(StatusCode::BAD_REQUEST, problem);
     }
-    match store.read(&key, named_bytes.flatten()).await {
+    match store.read(&key, named_bytes.flatten(), headers::within(request.headers())).await {
         Ok(Found { body, tier, wait, service }) => {
             let length = HeaderValue::from(body.len());
             let mut response = Response::new(Body::new(body));
@@ -53,6 +53,7 @@ async fn read(store: &Arc<Store>, request: &Request<Incoming>) -> Response<Body>
             StatusCode::NOT_FOUND,
             "no such object; the origin makes one outside the dataset only for a request with Sojourn-Size",
         ),
+        Err(Unserved::TooSlow) => text(headers::DECLINED, "the disk would not keep to Sojourn-Within"),
         Err(Unserved::QueueFull) => text(StatusCode::SERVICE_UNAVAILABLE, "the disk's queue is full"),
         Err(Unserved::Stopping) => text(StatusCode::SERVICE_UNAVAILABLE, "the node is stopping"),
     }

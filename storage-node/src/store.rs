@@ -56,6 +56,7 @@ pub struct Found {
 pub enum Unserved {
     NoSuchKey,
     QueueFull,
+    TooSlow,
     Stopping,
 }
 
@@ -90,7 +91,13 @@ impl Store {
     }
 
     /// Reads an object. A copy of another size than the origin would give it now does not count.
-    pub async fn read(self: &Arc<Self>, key: &str, named_bytes: Option<u64>) -> Result<Found, Unserved> {
+    /// A disk read is declined if it would probably not end `within` that time.
+    pub async fn read(
+        self: &Arc<Self>,
+        key: &str,
+        named_bytes: Option<u64>,
+        within: Option<Duration>,
+    ) -> Result<Found, Unserved> {
         let origin_bytes = self.origin.size_of(key, named_bytes);
         let is_current = |bytes: u64| origin_bytes.is_none_or(|wanted| wanted == bytes);
         if let Some(body) = self.read_memory(key, is_current) {
@@ -98,6 +105,13 @@ impl Store {
         }
         let hash = key_hash(key);
         if let Some(stored) = self.volume.find(hash).filter(|stored| is_current(stored.object_bytes())) {
+            let too_slow = |limit| {
+                let disks = &self.state.lock().disks;
+                disks.would_exceed(disks.disk_of(hash), limit, clock::now())
+            };
+            if within.is_some_and(too_slow) {
+                return Err(Unserved::TooSlow);
+            }
             return self.read_disk(key.into(), hash, stored).await;
         }
         let object_bytes = origin_bytes.ok_or(Unserved::NoSuchKey)?;

@@ -102,6 +102,17 @@ fn hedges_and_probes_reach_real_nodes() {
 }
 
 #[test]
+fn real_nodes_decline_under_sojourn_selection_and_every_request_is_read_once() {
+    let node = json!({"cache": 0, "device": {"distribution": "constant", "mean": "40ms"}});
+    let cluster = json!({"node": node, "accessPoints": {"selection": "sojourn", "replicas": 2}});
+    let result = Workplace::with(&spec(cluster, json!({"phases": [{"duration": "3s", "rate": 80}]})))
+        .json("run spec.yaml");
+    let ([scheduled, ok, ..], reads) = (counts(&result), result["tiers"]["disk"].as_u64().unwrap());
+    assert!(ok == scheduled && result["requests"]["declined"].as_u64() > Some(0), "{}", result["requests"]);
+    assert!(2 * reads < 3 * scheduled, "{reads} reads");
+}
+
+#[test]
 fn real_sites_forward_the_same_requests_as_simulated_ones() {
     let example = include_str!("../../../examples/sites.yaml");
     let workplace =

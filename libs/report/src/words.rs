@@ -82,8 +82,12 @@ fn sla(result: &RunResult) -> Finding {
         _ => format!("missed in {missed} of {windows} windows ({})", time(record.sla.violation_seconds)),
     };
     let latency = time(sla.latency.seconds());
-    let text =
-        format!("{}% within {latency}: {outcome}; {} over the whole run", sla.percentile, percent(fraction));
+    let also = sla
+        .also
+        .iter()
+        .map(|also| format!(" and {}% within {}", also.percentile, time(also.latency.seconds())));
+    let (also, whole) = (also.collect::<String>(), percent(fraction));
+    let text = format!("{}% within {latency}{also}: {outcome}; {whole} over the whole run", sla.percentile);
     Finding { topic: "SLA", text, good: Some(record.sla.met) }
 }
 
@@ -129,6 +133,7 @@ pub fn requests(requests: &Requests, verified: bool) -> Finding {
     let besides = [
         (requests.retries, "retries"),
         (requests.extra_reads, "extra reads"),
+        (requests.declined, "reads declined by a busy node"),
         (requests.forwarded, "served by their home site"),
     ];
     let besides: String =

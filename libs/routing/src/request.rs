@@ -30,6 +30,8 @@ pub enum Refusal {
     Expired,
     #[error("no replica could answer")]
     NoReplica,
+    #[error("the cluster is at its largest, and sheds what it cannot serve within its SLA")]
+    Shed,
 }
 
 impl Refusal {
@@ -42,7 +44,7 @@ pub struct Answer {
     pub key_hash: u64,
     /// From the send.
     pub latency: Duration,
-    /// `None` if the node has no such object.
+    /// `None` if the node read no object.
     pub tier: Option<Tier>,
     pub feedback: Feedback,
 }
@@ -50,6 +52,8 @@ pub struct Answer {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Completion {
     Answered(Answer),
+    /// The node could not keep to the read's [limit](crate::Router::limit), and did not try.
+    Declined(Answer),
     Failed,
     /// The client left, which says nothing about the node.
     Cancelled,

@@ -6,6 +6,7 @@ use rand::RngExt;
 use sojourn_crds::{AccessPoints, Placement};
 use sojourn_stats::NodeId;
 
+use crate::admission::{Admission, Gate};
 use crate::backlog::Backlog;
 use crate::budget::Budget;
 use crate::hedge::Hedging;
@@ -25,6 +26,7 @@ pub struct Router<T> {
     selector: Selector,
     backlog: Backlog<(Attempt, Reach, T)>,
     next_release: Duration,
+    gate: Gate,
     retries: Budget,
     hedging: Option<Hedging>,
     popularity: Option<Window>,
@@ -39,6 +41,7 @@ impl<T> Router<T> {
             selector: Selector::new(spec, locator, seed, now),
             backlog: Backlog::new(spec.backlog as usize),
             next_release: now,
+            gate: Gate::default(),
             retries: Budget::new(RETRIES_A_REQUEST, RETRY_RESERVE),
             hedging: spec.hedge.map(Hedging::new),
             popularity: spec.popularity.map(Window::new),
@@ -54,6 +57,11 @@ impl<T> Router<T> {
     /// How many access points share the nodes, which C3 compensates for.
     pub fn set_access_points(&mut self, access_points: u32) {
         self.selector.access_points = access_points.max(1);
+    }
+
+    /// `None` lets every request in.
+    pub fn set_admission(&mut self, admission: Option<Admission>) {
+        self.gate.admission = admission;
     }
 
     /// Counts a new request for the key.
@@ -81,6 +89,9 @@ impl<T> Router<T> {
             return refused(Refusal::Expired, handle);
         }
         let is_new = attempt.tried.is_empty();
+        if is_new && !self.gate.admits(self.selector.access_points, now) {
+            return refused(Refusal::Shed, handle);
+        }
         let reach = if is_new { self.reach(attempt.key_hash, now) } else { self.reach_again() };
         let candidates = self.selector.candidates(&attempt, reach, now);
         if is_new {
@@ -99,6 +110,31 @@ impl<T> Router<T> {
         }
         let (.., handle) = self.backlog.push(&candidates, (attempt, reach, handle)).err()?;
         refused(Refusal::BacklogFull, handle)
+    }
+
+    /// For a request's first try, about to go to `chosen`: the time beyond which that node should decline to read its
+    /// disk. No node is asked twice, so the asking ends.
+    pub fn limit(
+        &mut self,
+        attempt: &Attempt,
+        chosen: NodeId,
+        declined: &[NodeId],
+        now: Duration,
+    ) -> Option<Duration> {
+        // A popular key's nodes are not its replicas, among which the request would go on.
+        let offers = self.selector.policy.makes_offers()
+            && self.popularity.is_none()
+            && self.selector.locator.placement() != Placement::RoundRobin;
+        (offers && attempt.tried.is_empty() && !declined.contains(&chosen))
+            .then(|| self.selector.limit(attempt, chosen, declined, now))?
+    }
+
+    /// The next node for a request that was declined. That counts as no try.
+    pub fn after_decline(&mut self, attempt: &Attempt, now: Duration) -> Routed {
+        let candidates = self.selector.candidates(attempt, Reach::default(), now);
+        self.selector
+            .send(&candidates, attempt.key_hash, now)
+            .map_or(Routed::Refused(Refusal::NoReplica), Routed::Send)
     }
 
     /// For a request that was just sent to `chosen`: the other replicas, if it is one of those that probe them all.

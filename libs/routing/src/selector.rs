@@ -99,6 +99,24 @@ impl Selector {
         self.policy.choose(candidates, View { key_hash, nodes, now, rng: &mut self.rng })
     }
 
+    pub fn limit(
+        &mut self,
+        attempt: &Attempt,
+        chosen: NodeId,
+        declined: &[NodeId],
+        now: Duration,
+    ) -> Option<Duration> {
+        let mut unasked = self.candidates(attempt, Reach::default(), now);
+        let declined: Replicas = declined.iter().copied().filter(|node| unasked.contains(node)).collect();
+        unasked.retain(|node| *node != chosen && !declined.contains(node));
+        let nodes = Nodes { health: &self.health, access_points: self.access_points };
+        self.policy.limit(
+            &unasked,
+            &declined,
+            View { key_hash: attempt.key_hash, nodes, now, rng: &mut self.rng },
+        )
+    }
+
     pub fn send(&mut self, candidates: &[NodeId], key_hash: u64, now: Duration) -> Option<NodeId> {
         self.choose(candidates, key_hash, now).inspect(|node| self.health[node.index()].sent(now))
     }
@@ -107,7 +125,7 @@ impl Selector {
         let health = &mut self.health[node.index()];
         health.in_flight -= 1;
         match completion {
-            Completion::Answered(answer) => {
+            Completion::Answered(answer) | Completion::Declined(answer) => {
                 health.answered(now);
                 if node.index() < self.locator.nodes() {
                     self.policy.answered(node, answer, health.in_flight, now);

@@ -26,12 +26,13 @@ pub(crate) struct Read {
     pub node: NodeId,
     pub key: KeyId,
     pub key_hash: u64,
+    pub limit: Option<Duration>,
 }
 
 pub(crate) struct Reply {
     pub read: Read,
-    /// `None` if the node refused the read, or is gone.
-    pub answer: Option<(Served, Feedback)>,
+    /// `None` if the node refused the read, or is gone. Feedback alone if it declined.
+    pub answer: Option<(Option<Served>, Feedback)>,
 }
 
 /// Ordered by its end.
@@ -115,7 +116,11 @@ impl Nodes {
             node.cache.insert(read.key, (), keys.space().size(read.key));
             return Some(node.reply(read, Tier::Origin, Duration::ZERO, Duration::ZERO));
         }
-        match node.disks.submit(node.disks.disk_of(read.key_hash), read, now, &mut node.activity) {
+        let disk = node.disks.disk_of(read.key_hash);
+        if read.limit.is_some_and(|limit| node.disks.would_exceed(disk, limit, now)) {
+            return Some(Reply { read, answer: Some((None, node.disks.feedback())) });
+        }
+        match node.disks.submit(disk, read, now, &mut node.activity) {
             Submitted::Started(started) => self.on_disk.push(node.on_disk(started)),
             Submitted::Queued => {}
             Submitted::Refused(read) => return Some(Reply { read, answer: None }),
@@ -277,6 +282,6 @@ impl Node {
 
     fn reply(&self, read: Read, tier: Tier, wait: Duration, service: Duration) -> Reply {
         let served = Served { node: read.node, tier, backlog: Duration::ZERO, wait, service };
-        Reply { read, answer: Some((served, self.disks.feedback())) }
+        Reply { read, answer: Some((Some(served), self.disks.feedback())) }
     }
 }

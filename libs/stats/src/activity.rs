@@ -92,6 +92,8 @@ cumulative! {
         pub retries: u64,
         /// Reads sent besides a request's own: hedges, probes, and second tries while a node was silent.
         pub extra_reads: u64,
+        /// Reads that a node declined, because another replica promised to be quicker.
+        pub declined: u64,
         /// Requests that their home site served. They are no part of the demand.
         pub forwarded: u64,
     }

@@ -53,6 +53,7 @@ pub struct Disks<T> {
     service_time: ServiceTime,
     peak_in_service: u32,
     latest_service: Duration,
+    latest_end: Duration,
     pace: Duration,
     /// They set the disks' speed from moment to moment.
     pub faults: Faults,
@@ -67,6 +68,7 @@ impl<T> Disks<T> {
             service_time: ServiceTime::new(device, seed),
             peak_in_service: 1,
             latest_service: Duration::ZERO,
+            latest_end: Duration::ZERO,
             pace: Duration::ZERO,
             faults: Faults::default(),
         }
@@ -115,7 +117,7 @@ impl<T> Disks<T> {
         end: Duration,
         activity: &mut NodeActivity,
     ) -> Option<Started<T>> {
-        self.latest_service = end.saturating_sub(start);
+        (self.latest_service, self.latest_end) = (end.saturating_sub(start), end);
         self.pace = if self.pace.is_zero() {
             self.latest_service
         } else {
@@ -155,6 +157,15 @@ impl<T> Disks<T> {
             slots: self.slots * self.disks.len() as u32,
             pace: self.pace,
         }
+    }
+
+    /// Whether a read of this disk would probably take longer than `limit`. A pace that has gone stale is no reason
+    /// to think so, or a node that was slow once would never show that it has recovered.
+    pub fn would_exceed(&self, disk: usize, limit: Duration, now: Duration) -> bool {
+        let Disk { in_service, waiting } = &self.disks[disk];
+        let ahead = if *in_service < self.slots { 0 } else { waiting.len() as u32 + 1 };
+        let is_stale = *in_service == 0 && now > self.latest_end + self.pace * PACE_READS;
+        !is_stale && self.pace + self.pace * ahead / self.slots > limit
     }
 
     /// How many reads wait for this disk.

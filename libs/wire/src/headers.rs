@@ -1,13 +1,16 @@
-//! The data port's own headers. Their values are RFC 8941 dictionaries, with times in whole microseconds.
+//! The data port's own headers. Their values are RFC 8941 numbers and dictionaries, with times in whole microseconds.
 
 use std::time::Duration;
 
-use hyper::HeaderMap;
 use hyper::header::{HeaderName, HeaderValue};
+use hyper::{HeaderMap, StatusCode};
 use sojourn_stats::{Feedback, NodeId, Served, Tier};
 
 /// On a request: the size that the synthetic origin gives a key outside the dataset, as in a replayed trace.
 pub const SIZE: HeaderName = HeaderName::from_static("sojourn-size");
+/// On a request to a node: if a disk read would take longer than this, answer [`DECLINED`] at once.
+pub const WITHIN: HeaderName = HeaderName::from_static("sojourn-within");
+pub const DECLINED: StatusCode = StatusCode::TOO_MANY_REQUESTS;
 /// On a reply: `node=3, tier=disk, backlog=0, wait=120, service=8000`.
 pub const SERVED: HeaderName = HeaderName::from_static("sojourn-served");
 /// On a node's reply: `queue=1.50, service=8000, reads=3, slots=2, pace=7400`.
@@ -36,6 +39,14 @@ fn members<'a, const N: usize>(value: &'a HeaderValue, names: [&str; N]) -> Opti
 
 fn time(micros: &str) -> Option<Duration> {
     micros.parse().ok().map(Duration::from_micros)
+}
+
+pub fn put_within(headers: &mut HeaderMap, limit: Duration) {
+    headers.insert(WITHIN, micros(limit).into());
+}
+
+pub fn within(headers: &HeaderMap) -> Option<Duration> {
+    time(headers.get(WITHIN)?.to_str().ok()?)
 }
 
 pub fn put_served(headers: &mut HeaderMap, served: &Served) {

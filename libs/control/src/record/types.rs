@@ -38,6 +38,9 @@ result_types! {
         #[serde(default)]
         pub tenants: Vec<TenantOutcome>,
         pub scaling: Vec<Decision>,
+        /// What an autoscaler in `recommend` mode would have done.
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        pub recommendations: Vec<Decision>,
         pub tiers: Tiers,
         pub stages: Option<StageSeconds>,
         pub nodes: Vec<NodeOutcome>,
@@ -61,6 +64,8 @@ result_types! {
         pub retries: u64,
         /// Hedges, probes, and second tries while a node was silent.
         pub extra_reads: u64,
+        /// Reads that a node declined under `sojourn` selection, at the cost of a round trip.
+        pub declined: u64,
         /// Served by their home site.
         pub forwarded: u64,
     }
@@ -206,6 +211,7 @@ result_types! {
         pub observed: Option<f64>,
         pub predicted: Option<f64>,
         pub forecast: Option<f64>,
+        /// Whether it met every objective.
         pub met: bool,
     }
 

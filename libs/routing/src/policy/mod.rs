@@ -47,6 +47,16 @@ pub(crate) trait Policy: Send {
     /// walk, and there is at least one.
     fn choose(&mut self, candidates: &[NodeId], view: View<'_>) -> Option<NodeId>;
 
+    /// Whether it ever sets a [`Self::limit`].
+    fn makes_offers(&self) -> bool {
+        false
+    }
+
+    /// The longest that a disk read at the chosen node is worth taking, given the key's other replicas.
+    fn limit(&self, _unasked: &[NodeId], _declined: &[NodeId], _view: View<'_>) -> Option<Duration> {
+        None
+    }
+
     /// The map now has the nodes below `nodes`.
     fn resize(&mut self, _nodes: usize, _now: Duration) {}
 

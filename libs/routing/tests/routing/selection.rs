@@ -52,7 +52,7 @@ fn a_new_node_is_not_flooded_before_it_has_answered() {
 
 #[test]
 fn ties_are_broken_at_random() {
-    for selection in ["c3", "leastOutstanding", "sojourn"] {
+    for selection in ["c3", "leastOutstanding", "twoChoices", "prequal"] {
         let first_choices: BTreeSet<_> =
             (0..30).map(|seed| Rig::seeded(3, json!({"selection": selection}), seed).send(7)).collect();
         assert_eq!(first_choices.len(), 3, "{selection}");

@@ -41,7 +41,8 @@ enum Alarm {
     Reply(Reply),
     /// A request reaches its home site.
     Forwarded(Serial),
-    SecondLook(Serial),
+    /// At the try that was sent at this time.
+    SecondLook(Serial, Duration),
     Release(Place),
     Deaths,
 }
@@ -147,7 +148,7 @@ impl<'a> Traffic<'a> {
             Alarm::Read(read) => self.deliver(read, now),
             Alarm::Reply(reply) => self.send_back(reply, now),
             Alarm::Forwarded(serial) => self.admit(serial, now),
-            Alarm::SecondLook(serial) => self.look_again(serial, now),
+            Alarm::SecondLook(serial, sent) => self.look_again(serial, sent, now),
             Alarm::Release(place) => self.release(place, now),
             Alarm::Deaths => {
                 self.sites[0].nodes.kill_those_due(now);

@@ -16,6 +16,7 @@ use crate::site::{AccessPoint, Site};
 pub(crate) struct Call {
     place: Place,
     tried: Replicas,
+    declined: Vec<NodeId>,
     under_way: u8,
     /// When it was last sent, or began to wait for rate control.
     since: Duration,
@@ -97,7 +98,9 @@ impl Traffic<'_> {
         match (routed, self.clients.flight(serial)) {
             (Routed::Send(node), Some(Flight { key, key_hash, call, .. })) => {
                 call.backlog += now - call.since;
-                if call.tried.is_empty() {
+                if !call.tried.is_empty() {
+                    point.activity.retries += 1;
+                } else if call.declined.is_empty() {
                     for other in point.router.probes(*key_hash, node, now) {
                         point.activity.extra_reads += 1;
                         let probe = Read {
@@ -107,11 +110,10 @@ impl Traffic<'_> {
                             node: other,
                             key: *key,
                             key_hash: *key_hash,
+                            limit: None,
                         };
                         self.reads.push_back((now + self.delay, probe));
                     }
-                } else {
-                    point.activity.retries += 1;
                 }
                 self.send(serial, node, now);
             }
@@ -124,20 +126,32 @@ impl Traffic<'_> {
     }
 
     fn send(&mut self, serial: Serial, node: NodeId, now: Duration) {
-        let Some(Flight { key, key_hash, call, .. }) = self.clients.flight(serial) else { return };
+        let Some(flight) = self.clients.flight(serial) else { return };
+        let router = &mut access_point(&mut self.sites, flight.call.place).router;
+        let limit =
+            router.limit(&attempt(flight, self.access_point_timeout), node, &flight.call.declined, now);
+        let Flight { key, key_hash, call, .. } = flight;
         call.tried.push(node);
         (call.since, call.under_way) = (now, call.under_way + 1);
-        let read =
-            Read { serial: Some(serial), from: call.place, sent: now, node, key: *key, key_hash: *key_hash };
+        let read = Read {
+            serial: Some(serial),
+            from: call.place,
+            sent: now,
+            node,
+            key: *key,
+            key_hash: *key_hash,
+            limit,
+        };
         self.reads.push_back((now + self.delay, read));
         if self.takes_second_looks {
-            let patience = access_point(&mut self.sites, read.from).router.patience(Duration::ZERO);
-            self.set_alarm(now + patience, Alarm::SecondLook(serial));
+            let patience = router.patience(Duration::ZERO);
+            self.set_alarm(now + patience, Alarm::SecondLook(serial, now));
         }
     }
 
-    pub(super) fn look_again(&mut self, serial: Serial, now: Duration) {
-        let Some(flight) = self.clients.flight(serial).filter(|flight| flight.call.under_way > 0) else {
+    pub(super) fn look_again(&mut self, serial: Serial, sent: Duration, now: Duration) {
+        let is_latest_try = |flight: &&mut Flight| flight.call.under_way > 0 && flight.call.since == sent;
+        let Some(flight) = self.clients.flight(serial).filter(is_latest_try) else {
             return;
         };
         let point = access_point(&mut self.sites, flight.call.place);
@@ -146,18 +160,19 @@ impl Traffic<'_> {
             return self.send(serial, node, now);
         }
         let patience = point.router.patience(now - flight.call.since);
-        self.set_alarm(now + patience, Alarm::SecondLook(serial));
+        self.set_alarm(now + patience, Alarm::SecondLook(serial, sent));
     }
 
     pub(super) fn take_reply(&mut self, Reply { read, answer }: Reply, now: Duration) {
         let AccessPoint { router, activity, reuse } = access_point(&mut self.sites, read.from);
         let completion = answer.map_or(Completion::Failed, |(served, feedback)| {
-            Completion::Answered(Answer {
+            let answer = Answer {
                 key_hash: read.key_hash,
                 latency: now - read.sent,
-                tier: Some(served.tier),
+                tier: served.map(|served| served.tier),
                 feedback,
-            })
+            };
+            if served.is_some() { Completion::Answered(answer) } else { Completion::Declined(answer) }
         });
         router.complete(read.node, completion, now);
         let Some((serial, flight)) =
@@ -170,6 +185,17 @@ impl Traffic<'_> {
         let Some((served, _)) = answer else {
             if call.under_way == 0 {
                 self.route(serial, now);
+            }
+            return;
+        };
+        let Some(served) = served else {
+            activity.declined += 1;
+            call.tried.retain(|node| *node != read.node);
+            call.declined.push(read.node);
+            if call.under_way == 0 {
+                call.since = now;
+                let routed = router.after_decline(&attempt(flight, self.access_point_timeout), now);
+                self.dispatch(serial, read.from, routed, now);
             }
             return;
         };

@@ -119,11 +119,11 @@ pub fn difficulties(access_points: u32, seconds: f64) -> [(&'static str, Scenari
             "fluctuation",
             base(2100.0).experiment(json!({"faults": [{"kind": "fluctuate", "period": "500ms"}]})),
         ),
-        ("skewed keys", cached(2400.0)),
-        ("mixed sizes", cached(2400.0).cluster(json!({"dataset": {"sizes": {"distribution": "lognormal"}}}))),
+        ("skewed keys", cached(2700.0)),
+        ("mixed sizes", cached(2700.0).cluster(json!({"dataset": {"sizes": {"distribution": "lognormal"}}}))),
         (
             "cold node",
-            cached(2200.0).experiment(json!({"faults": restarts, "simulation": {"nodeStart": "1s"}})),
+            cached(2600.0).experiment(json!({"faults": restarts, "simulation": {"nodeStart": "1s"}})),
         ),
     ]
 }

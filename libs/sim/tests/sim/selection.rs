@@ -22,6 +22,14 @@ fn sojourn_beats_c3_in_each_difficulty() {
 }
 
 #[test]
+fn under_overload_sojourn_asks_each_replica_at_most_once_and_keeps_the_disks_busy() {
+    let record = Scenario::new(900.0, 10.0).selection("sojourn").routing(json!({"replicas": 4})).run();
+    let requests = &record.requests;
+    assert!((requests.scheduled..=3 * requests.scheduled).contains(&requests.declined), "{requests:?}");
+    assert!(requests.failed == 0 && record.phases[0].disk_load > Some(0.99));
+}
+
+#[test]
 fn hedging_cuts_the_tail_for_about_its_budget() {
     let plain = Scenario::new(300.0, 60.0).selection("random");
     let hedged = plain.clone().routing(json!({"hedge": {"budget": 0.1}}));

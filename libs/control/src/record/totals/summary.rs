@@ -15,7 +15,7 @@ impl Quantiles {
 
 impl Requests {
     pub fn of(tally: &Tally, routing: &AccessPointActivity) -> Self {
-        let AccessPointActivity { retries, extra_reads, forwarded, .. } = *routing;
+        let AccessPointActivity { retries, extra_reads, declined, forwarded, .. } = *routing;
         let Tally { ok, corrupt, errors, timed_out, dropped, .. } = *tally;
         Self {
             scheduled: tally.scheduled(),
@@ -27,6 +27,7 @@ impl Requests {
             dropped,
             retries,
             extra_reads,
+            declined,
             forwarded,
         }
     }
@@ -47,7 +48,7 @@ impl Totals {
             Some(sum.accuracy(*model, errors, stages, &self.waits))
         };
         let models: Vec<_> = self.models.iter().filter_map(accuracy).collect();
-        let windows = series::outcomes(&self.windows, self.sla.share());
+        let windows = series::outcomes(&self.windows, &self.sla);
         let missed = || windows.iter().filter(|window| !window.met);
         let total = |tier: fn(&Tiers) -> u64| phases.iter().map(|phase| tier(&phase.tiers)).sum();
         Record {
@@ -78,6 +79,7 @@ impl Totals {
             phases,
             windows,
             scaling: self.scaling,
+            recommendations: self.recommendations,
             timeline: self.timeline.moments,
         }
     }

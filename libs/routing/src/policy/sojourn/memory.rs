@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use sojourn_stats::NodeId;
+use sojourn_stats::{NodeId, Tier};
 
 /// Keys share these by hash, and the later one wins: 2 MiB in all.
 const PLACES: usize = 1 << 17;
@@ -36,6 +36,10 @@ impl Memory {
         Self { sightings: Vec::new(), by_age: [1.0; AGE_CLASSES], unseen: 0.0 }
     }
 
+    pub fn has_seen_a_hit(&self) -> bool {
+        !self.sightings.is_empty()
+    }
+
     fn age_class(&self, key_hash: u64, node: NodeId, now: Duration) -> Option<usize> {
         let sighting = self.sightings.get(key_hash as usize % PLACES)?;
         let age = (now.as_millis() as u64).saturating_sub(sighting.millis).min(u32::MAX.into()) + 1;
@@ -48,8 +52,9 @@ impl Memory {
         self.age_class(key_hash, node, now).map_or(unseen, |class| self.by_age[class].max(unseen))
     }
 
-    /// `sent` is when the choice was made.
-    pub fn learn(&mut self, key_hash: u64, node: NodeId, hit: bool, sent: Duration, now: Duration) {
+    /// `sent` is when the choice was made. Without a tier, the node did not read the object.
+    pub fn learn(&mut self, key_hash: u64, node: NodeId, tier: Option<Tier>, sent: Duration, now: Duration) {
+        let hit = tier == Some(Tier::Memory);
         let ratio = match self.age_class(key_hash, node, sent) {
             Some(class) => &mut self.by_age[class],
             None => &mut self.unseen,
@@ -58,7 +63,8 @@ impl Memory {
         if hit && self.sightings.is_empty() {
             self.sightings = vec![Sighting::default(); PLACES];
         }
-        if let Some(sighting) = self.sightings.get_mut(key_hash as usize % PLACES) {
+        if let Some(sighting) = self.sightings.get_mut(key_hash as usize % PLACES).filter(|_| tier.is_some())
+        {
             *sighting = Sighting { tag: tag_of(key_hash), node, millis: now.as_millis() as u64 };
         }
     }
