@@ -7,7 +7,7 @@ use sojourn_crds::{ByteSize, Invalid, MAX_NODES, MAX_REPLICATION, Selection};
 use sojourn_stats::Parallelism;
 
 use crate::mm1::HitRatio;
-use crate::{Bursts, Delay, DiskGroup, Fit, Layout, MissCurve, Overheads};
+use crate::{Backpressure, Bursts, Delay, DiskGroup, Fit, Layout, MissCurve, Overheads};
 
 /// What was measured of a cluster and its load, at one size.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -18,6 +18,8 @@ pub struct Calibration {
     pub replication: u32,
     pub selection: Selection,
     pub access_points: u32,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub backpressure: Option<Backpressure>,
     /// One node's memory cache.
     pub cache: ByteSize,
     /// Disk queues in a node.
@@ -54,6 +56,7 @@ impl Default for Calibration {
             replication: 1,
             selection: Selection::Random,
             access_points: 1,
+            backpressure: None,
             cache: ByteSize(0),
             disks: 1,
             slots: 1,
@@ -106,13 +109,23 @@ impl Calibration {
 
     /// What is known before anything is measured.
     pub(crate) fn blank(layout: &Layout, nodes: usize, Parallelism { disks, slots }: Parallelism) -> Self {
-        let Layout { replication, selection, access_points, cache_bytes } = *layout;
+        let Layout { replication, selection, access_points, backpressure, cache_bytes } = *layout;
         let (nodes, cache) = (nodes.max(1) as u32, ByteSize(cache_bytes));
-        Self { nodes, replication, selection, access_points, cache, disks, slots, ..Self::default() }
+        Self {
+            nodes,
+            replication,
+            selection,
+            access_points,
+            backpressure,
+            cache,
+            disks,
+            slots,
+            ..Self::default()
+        }
     }
 
     pub(crate) fn layout(&self) -> Layout {
-        let Self { replication, selection, access_points, cache, .. } = *self;
-        Layout { replication, selection, access_points, cache_bytes: cache.0 }
+        let Self { replication, selection, access_points, backpressure, cache, .. } = *self;
+        Layout { replication, selection, access_points, backpressure, cache_bytes: cache.0 }
     }
 }

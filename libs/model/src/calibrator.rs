@@ -124,6 +124,11 @@ impl Calibrator {
         self.nodes = usage.nodes.keys().map(record).collect();
     }
 
+    /// Starts the nodes' shares of the load afresh, for when those measured so far will not last.
+    pub fn forget_balance(&mut self) {
+        self.nodes.values_mut().for_each(|node| node.reads.fill(0.0));
+    }
+
     /// Takes in the overhead of network and proxy in a stretch that is past. Give each stretch once.
     pub fn observe_overhead(&mut self, overhead: &Overhead) {
         self.overhead[0].add(&overhead.hit);

@@ -2,8 +2,10 @@
 
 use std::ops::RangeInclusive;
 
+use sojourn_storage::DISK_QUEUE_LIMIT;
+
 use crate::mean_field::{DiskPath, Disks, Response, Routing, Setting};
-use crate::{Calibration, Delay, DiskGroup, Prediction, Target, covers, search};
+use crate::{Backpressure, Calibration, Delay, DiskGroup, Prediction, Target, covers, search};
 
 /// The disk load at which the model's range ends. Beyond it, an error of 1% in a measured service time
 /// moves the mean wait by a quarter or more.
@@ -43,6 +45,15 @@ impl Calibration {
         self.disk_ratio(nodes) * self.service.as_ref().map_or(0.0, Delay::mean) / slots
     }
 
+    /// The most reads that can wait for one disk, at the node and in the access points' backlogs.
+    fn longest_queue(&self, nodes: u32, service: f64) -> usize {
+        let Some(Backpressure { tolerance, backlog }) = self.backpressure else { return DISK_QUEUE_LIMIT };
+        let at_node = tolerance.seconds() * f64::from(self.slots) / service.max(1e-9);
+        let held = f64::from(backlog) * f64::from(self.access_points) * self.disk_ratio(nodes);
+        let held = held / (f64::from(nodes) * f64::from(self.disks));
+        (at_node as usize).min(DISK_QUEUE_LIMIT) + (held as usize).min(DISK_QUEUE_LIMIT)
+    }
+
     pub(crate) fn disks_in(&self, groups: &[DiskGroup], rate: f64, nodes: u32) -> Vec<Disks> {
         let (disk_ratio, service) = (self.disk_ratio(nodes), self.service.clone().unwrap_or_default());
         // Of the two hops in the overhead, a router sees the one behind it.
@@ -72,6 +83,7 @@ impl Calibration {
                 dispersion: self.dispersion,
                 service: service.with_mean(service.mean() * group.slowness),
                 slots: self.slots,
+                longest: self.longest_queue(nodes, service.mean() * group.slowness),
                 routing: Routing::new(&self.layout(), setting),
             }
         };
@@ -81,6 +93,7 @@ impl Calibration {
     pub(crate) fn response(&self, disks: Vec<DiskPath>) -> Response {
         Response {
             disks,
+            tolerance: self.backpressure.map(|backpressure| backpressure.tolerance.seconds()),
             origin_share: self.origin_ratio,
             origin: self.origin.clone(),
             overhead: self.overhead.clone(),

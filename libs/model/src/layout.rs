@@ -1,6 +1,7 @@
 //! What is known of a cluster without measuring it.
 
-use sojourn_crds::{Selection, StorageClusterSpec};
+use serde::{Deserialize, Serialize};
+use sojourn_crds::{Autoscaling, Selection, Span, StorageClusterSpec};
 
 /// The part of a spec that a predictor may read. It leaves out `node.device`: service times are measured.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -10,11 +11,30 @@ pub struct Layout {
     pub access_points: u32,
     /// One node's memory cache.
     pub cache_bytes: u64,
+    pub backpressure: Option<Backpressure>,
+}
+
+/// C3's rate control. While disks have more than `tolerance` of work waiting, every request waits out the
+/// excess at its access point, cache hits too.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Backpressure {
+    pub tolerance: Span,
+    /// The most requests that one access point holds.
+    pub backlog: u32,
 }
 
 impl Layout {
     pub fn of(spec: &StorageClusterSpec) -> Self {
+        let routing = &spec.access_points;
+        // Admission control refuses what would otherwise be held.
+        let sheds = spec.autoscaling.as_ref().is_some_and(Autoscaling::admission_control);
+        let holds_back = !sheds
+            && routing.c3.rate_control
+            && matches!(routing.selection, Selection::C3 | Selection::RoundRobin);
         Self {
+            backpressure: holds_back
+                .then_some(Backpressure { tolerance: routing.c3.tolerance, backlog: routing.backlog }),
             replication: spec.replication,
             selection: spec.access_points.selection,
             access_points: spec.access_points.replicas,

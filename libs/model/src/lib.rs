@@ -28,7 +28,7 @@ pub use delay::Delay;
 pub use estimate::{Bursts, DiskGroup, MissCurve};
 pub use fit::{Fit, fit_service};
 pub use law::Law;
-pub use layout::{Layout, covers};
+pub use layout::{Backpressure, Layout, covers};
 pub use mean_field::Overheads;
 pub use parameters::Parameters;
 pub use prediction::{ModelName, Prediction, StageMeans, Target};

@@ -97,6 +97,13 @@ impl Prediction {
         if seconds >= 0.0 { (self.share_within)(seconds).clamp(0.0, 1.0) } else { 0.0 }
     }
 
+    /// The same for a load of which only the share `sent` reached the cluster. The rest has missed every threshold.
+    pub fn of_sent(mut self, sent: f64) -> Self {
+        let within = self.share_within;
+        self.share_within = Arc::new(move |seconds| sent * within(seconds));
+        self
+    }
+
     /// Whether the target is met, inside the model's range.
     pub fn meets(&self, target: Target) -> bool {
         self.margin(target) >= 0.0

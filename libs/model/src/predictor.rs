@@ -111,8 +111,9 @@ impl Predictor {
         profile: &RateProfile,
     ) -> Prediction {
         let seconds = usage.span().as_secs_f64().max(1e-9);
-        // Requests that an access point refused put no load on a disk.
-        let rate = usage.nodes.values().map(|node| node.work.reads()).sum::<u64>() as f64 / seconds;
+        // Nodes see neither what an access point refuses nor what it holds back. Only the latter is still to be served.
+        let served = usage.nodes.values().map(|node| node.work.reads()).sum::<u64>() as f64 / seconds;
+        let rate = if self.layout.backpressure.is_some() { usage.rate() } else { served };
 
         let (earlier, idle) = (std::mem::take(&mut self.queues), Levels::idle());
         let (mut paths, mut waits) = (Vec::new(), BTreeMap::<NodeId, (f64, f64)>::new());

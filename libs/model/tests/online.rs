@@ -8,8 +8,13 @@ use sojourn_crds::Selection;
 use sojourn_model::{Calibrator, Layout, ModelName, Predictor, Target};
 use sojourn_stats::{NodeId, NodeUsage, NodeWork, Overhead, Parallelism, Usage};
 
-const LAYOUT: Layout =
-    Layout { replication: 3, selection: Selection::Random, access_points: 1, cache_bytes: 0 };
+const LAYOUT: Layout = Layout {
+    replication: 3,
+    selection: Selection::Random,
+    access_points: 1,
+    cache_bytes: 0,
+    backpressure: None,
+};
 
 /// Poisson arrivals at three nodes, half of them cache hits.
 struct Cluster {

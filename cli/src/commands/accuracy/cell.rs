@@ -142,6 +142,8 @@ impl Cell {
         };
         let experiment = json!({
             "seed": self.seed, "warmup": Span::secs((self.seconds / 6).clamp(5, 20)), "thresholds": common.at,
+            // A generator that dropped requests would hide an overload from the cluster.
+            "maxInFlight": 1_000_000,
             "keys": keys, "arrivals": arrivals,
             "phases": [{"duration": Span::secs(self.seconds), "rate": self.rate(common) * f64::from(scale)}],
         });
@@ -176,6 +178,7 @@ impl fmt::Display for Cell {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let [selection, arrivals, device] =
             [name_of(self.selection), name_of(self.arrivals), name_of(self.device)];
-        write!(f, "{selection}, {arrivals}, {device}, {} nodes, load {}", self.nodes, self.load)
+        write!(f, "{selection}, {arrivals}, {device}, {} nodes, load {}", self.nodes, self.load)?;
+        if self.zipf > 0.0 { write!(f, ", zipf {}", self.zipf) } else { Ok(()) }
     }
 }

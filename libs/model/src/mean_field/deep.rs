@@ -3,8 +3,6 @@
 //! A disk with dozens of jobs cannot fall idle soon, so its phase does not matter and its queue drifts and
 //! spreads like a diffusion. Moving it many ticks at once makes an overload as cheap as a calm.
 
-use sojourn_storage::DISK_QUEUE_LIMIT;
-
 use super::service::TICKS;
 
 /// Queues are deep from this many waiting reads on.
@@ -15,6 +13,8 @@ pub const STRIDE: u32 = 32;
 /// Indices are numbers of waiting reads.
 #[derive(Debug, Default)]
 pub struct Deep {
+    /// A queue this long is full.
+    pub longest: usize,
     pub shares: Vec<f64>,
     /// The queues that reads found, in reads.
     pub joined: Vec<f64>,
@@ -26,6 +26,10 @@ pub struct Deep {
 }
 
 impl Deep {
+    pub fn new(longest: usize) -> Self {
+        Self { longest: longest.max(DEEP), ..Self::default() }
+    }
+
     /// Notes a tick. True when it is time to [`Self::advance`].
     pub fn tick(&mut self, reads: f64, repeats: f64) -> bool {
         self.ticks += 1;
@@ -54,11 +58,17 @@ impl Deep {
                 (step, chance * (1.0 - 2.0 * aside)),
                 (step + reach, chance * aside),
             ] {
-                add_at(&mut self.shares, first as isize + step as isize, chance, &before[first..]);
+                add_at(
+                    &mut self.shares,
+                    self.longest,
+                    first as isize + step as isize,
+                    chance,
+                    &before[first..],
+                );
             }
         }
-        add_at(&mut self.joined, first as isize, 0.5 * recorded, &before[first..]);
-        add_at(&mut self.joined, 0, 0.5 * recorded, &self.shares);
+        add_at(&mut self.joined, self.longest, first as isize, 0.5 * recorded, &before[first..]);
+        add_at(&mut self.joined, self.longest, 0, 0.5 * recorded, &self.shares);
         self.scratch = before;
     }
 
@@ -78,10 +88,10 @@ impl Deep {
 }
 
 /// Adds `weight` times `added` from index `start` on. What would fall outside a disk's queue piles up at its ends.
-fn add_at(sums: &mut Vec<f64>, start: isize, weight: f64, added: &[f64]) {
+fn add_at(sums: &mut Vec<f64>, longest: usize, start: isize, weight: f64, added: &[f64]) {
     let place = |index: isize| (index - start).clamp(0, added.len() as isize) as usize;
-    let (from, to) = (place(0), place(DISK_QUEUE_LIMIT as isize));
-    let end = (start + added.len() as isize).clamp(1, DISK_QUEUE_LIMIT as isize + 1) as usize;
+    let (from, to) = (place(0), place(longest as isize));
+    let end = (start + added.len() as isize).clamp(1, longest as isize + 1) as usize;
     sums.resize(sums.len().max(end), 0.0);
     let inside = &mut sums[(start.max(0) as usize).min(end)..];
     inside.iter_mut().zip(&added[from..to]).for_each(|(sum, share)| *sum += weight * share);

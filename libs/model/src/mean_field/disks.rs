@@ -18,6 +18,8 @@ pub struct Disks {
     pub dispersion: f64,
     pub service: Delay,
     pub slots: u32,
+    /// The most reads that can wait for one disk. Further ones are refused.
+    pub longest: usize,
     pub routing: Routing,
 }
 
@@ -29,7 +31,7 @@ impl Disks {
 
     fn queue(&self) -> Queue {
         let stream = Stream { part: self.part, dispersion: self.dispersion };
-        Queue::new(&self.service, self.slots, self.routing.clone(), stream)
+        Queue::new(&self.service, self.slots, self.longest, self.routing.clone(), stream)
     }
 
     fn path(self, waits: Waits) -> DiskPath {

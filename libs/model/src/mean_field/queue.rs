@@ -63,7 +63,7 @@ pub struct Queue {
 }
 
 impl Queue {
-    pub fn new(service: &Delay, slots: u32, routing: Routing, stream: Stream) -> Self {
+    pub fn new(service: &Delay, slots: u32, longest: usize, routing: Routing, stream: Stream) -> Self {
         let slots = slots.max(1) as usize;
         let mut queue = Self {
             tick: service.mean().max(1e-9) / (TICKS * slots as f64),
@@ -72,7 +72,7 @@ impl Queue {
             routing,
             stream,
             due: 0.0,
-            deep: Deep::default(),
+            deep: Deep::new(longest),
             levels: Levels::default(),
             joined: Levels::idle(),
             pending: (0.0, 0.0),
@@ -264,7 +264,7 @@ impl Queue {
                 levels.put(jobs, *share, &self.service.busy);
             }
         }
-        (Waits::new(self.joined, &self.service, self.slots, self.tick), self.levels)
+        (Waits::new(self.joined, &self.service, self.slots, self.deep.longest, self.tick), self.levels)
     }
 }
 

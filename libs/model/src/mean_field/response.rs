@@ -36,6 +36,8 @@ pub struct DiskPath {
 #[derive(Clone, Debug)]
 pub struct Response {
     pub disks: Vec<DiskPath>,
+    /// The seconds of a disk's wait beyond which every request is held back, if there is such a limit.
+    pub tolerance: Option<f64>,
     pub origin_share: f64,
     pub origin: Delay,
     pub overhead: Overheads,
@@ -44,6 +46,15 @@ pub struct Response {
 impl Response {
     fn hit_share(&self) -> f64 {
         (1.0 - self.origin_share - self.disks.iter().map(|path| path.share).sum::<f64>()).max(0.0)
+    }
+
+    /// The share of the requests that need no disk which are held back for no longer than `seconds`.
+    fn released_within(&self, seconds: f64) -> f64 {
+        let on_disks: f64 = self.disks.iter().map(|path| path.share).sum();
+        let Some(tolerance) = self.tolerance.filter(|_| on_disks > 0.0) else { return 1.0 };
+        let released =
+            |path: &DiskPath| path.share * (path.waits.none() + path.waits.some_within(tolerance + seconds));
+        self.disks.iter().map(released).sum::<f64>() / on_disks
     }
 
     fn stages(&self) -> Option<StageMeans> {
@@ -75,9 +86,9 @@ impl Response {
                     outline.iter().map(|(time, share)| share * after_waiting(seconds - time)).sum();
                 path.share * (path.waits.none() * path.service.sum_within(miss, seconds) + waited)
             };
-            hits * hit.within(seconds)
-                + self.origin_share * self.origin.sum_within(miss, seconds)
-                + self.disks.iter().map(on_disk).sum::<f64>()
+            let elsewhere =
+                hits * hit.within(seconds) + self.origin_share * self.origin.sum_within(miss, seconds);
+            elsewhere * self.released_within(seconds) + self.disks.iter().map(on_disk).sum::<f64>()
         });
         prediction.stages = stages;
         prediction

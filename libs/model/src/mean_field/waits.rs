@@ -1,7 +1,5 @@
 //! From the states that reads found to the distribution of their waits.
 
-use sojourn_storage::DISK_QUEUE_LIMIT;
-
 use super::Levels;
 use super::queue::NEGLIGIBLE;
 use super::service::{Service, TICKS, total};
@@ -26,13 +24,12 @@ impl Waits {
         Self { tick: 1.0, within: vec![0.0], mean: None }
     }
 
-    pub(super) fn new(joined: Levels, service: &Service, slots: usize, tick: f64) -> Self {
+    pub(super) fn new(joined: Levels, service: &Service, slots: usize, longest: usize, tick: f64) -> Self {
         let reads: f64 = joined.phases.iter().map(total).sum();
         if reads <= 0.0 {
             return Self { tick, within: vec![1.0], mean: Some(0.0) };
         }
-        let queued =
-            joined.phases.get(slots..(slots + DISK_QUEUE_LIMIT).min(joined.end())).unwrap_or_default();
+        let queued = joined.phases.get(slots..(slots + longest).min(joined.end())).unwrap_or_default();
         let (near, far) = queued.split_at(queued.len().min(EXACT_JOBS));
 
         // A wait is the time that the jobs ahead take to drain, so serve them with no arrivals.
