@@ -33,6 +33,6 @@ spec:
   arrivals: {process: poisson}
   phases:
     - {duration: 5s, rate: 300}
-    - {duration: 15s, rate: 760}
-    - {duration: 10s, rate: 1100}
+    - {duration: 15s, rate: 500, rampTo: 1000}
+    - {duration: 10s, rate: 1000}
     - {duration: 15s, rate: 300}

@@ -7,6 +7,9 @@ use maud::{Markup, Render, html};
 
 use crate::units::MISSING;
 
+/// A longer cell is a sentence, whatever it starts with.
+const LONGEST_FIGURE: usize = 24;
+
 #[derive(Clone, Debug, Default)]
 pub struct Table {
     header: Vec<String>,
@@ -31,7 +34,8 @@ impl Table {
         let is_figure = |cell: &String| {
             cell.is_empty()
                 || cell == MISSING
-                || cell.trim_start_matches(['+', '-']).starts_with(|c: char| c.is_ascii_digit())
+                || cell.len() <= LONGEST_FIGURE
+                    && cell.trim_start_matches(['+', '-']).starts_with(|c: char| c.is_ascii_digit())
         };
         self.rows.iter().filter_map(|row| row.get(column)).all(is_figure)
     }
