@@ -1,6 +1,7 @@
 //! The binary, run as users run it. One test program, because each takes long to link.
 
 mod bad_input;
+mod load;
 mod run;
 mod signals;
 mod support;

@@ -1,16 +1,16 @@
 //! `sojourn load` and `sojourn analyze`, and the loads that `sojourn run` takes.
 #![allow(clippy::unwrap_used)]
 
-use std::fs;
-use std::process::{Command, Output};
 use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use hyper::StatusCode;
-use serde_json::{Value, json};
+use rustix::process::Signal;
+use serde_json::json;
 use sojourn_wire::{process, server};
-use tempfile::TempDir;
 use tokio_util::sync::CancellationToken;
+
+use crate::support::{Workplace, signal, spec, until};
 
 /// Its URL, and the request lines that it has had. From its hundredth request on it is frozen for `pause`.
 fn web_server(pause: Duration) -> (String, Arc<Mutex<Vec<String>>>) {
@@ -29,40 +29,17 @@ fn web_server(pause: Duration) -> (String, Arc<Mutex<Vec<String>>>) {
     (url, seen)
 }
 
-fn folder_with(files: &[(&str, &str)]) -> TempDir {
-    let folder = tempfile::tempdir().unwrap();
-    files.iter().for_each(|(name, text)| fs::write(folder.path().join(name), text).unwrap());
+fn folder_with(files: &[(&str, &str)]) -> Workplace {
+    let folder = Workplace::with("");
+    files.iter().for_each(|(name, text)| folder.write(name, text));
     folder
-}
-
-fn sojourn(folder: &TempDir, arguments: &str) -> Output {
-    Command::new(env!("CARGO_BIN_EXE_sojourn"))
-        .current_dir(folder)
-        .args(arguments.split(' '))
-        .output()
-        .unwrap()
-}
-
-fn result(folder: &TempDir, arguments: &str) -> Value {
-    let output = sojourn(folder, &format!("{arguments} -o json"));
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    serde_json::from_slice(&output.stdout).unwrap()
-}
-
-fn spec(cluster: &str, experiment: &str) -> String {
-    let document = |kind, spec| {
-        format!(
-            "{{apiVersion: sojourn.dev/v1alpha1, kind: {kind}, metadata: {{name: a}}, spec: {{{spec}}}}}\n"
-        )
-    };
-    [document("StorageCluster", cluster), document("Experiment", experiment)].join("---\n")
 }
 
 #[test]
 fn a_server_that_stops_for_a_second_shows_that_second_in_the_tail() {
     let ((url, seen), folder) = (web_server(Duration::from_secs(1)), folder_with(&[]));
     let found =
-        result(&folder, &format!("load {url}/page --rate 200 --duration 2s --arrivals constant --out out"));
+        folder.json(&format!("load {url}/page --rate 200 --duration 2s --arrivals constant --out out"));
     assert_eq!(*seen.lock().unwrap(), ["GET /page"; 400]);
     assert_eq!((&found["requests"]["ok"], &found["statuses"]), (&json!(400), &json!({"200": 400})));
     // Half of the requests were due in that second. A client that waited would have had one slow request.
@@ -70,29 +47,18 @@ fn a_server_that_stops_for_a_second_shows_that_second_in_the_tail() {
         found["latency"]["max"].as_f64() > Some(0.99) && found["latency"]["p90"].as_f64() > Some(0.78),
         "{found}"
     );
-    assert!(fs::read_to_string(folder.path().join("out/report.html")).unwrap().contains("<svg"));
+    assert!(folder.read("out/report.html").contains("<svg"));
 }
 
 #[test]
 fn a_generator_that_was_held_up_says_so() {
     let ((url, seen), folder) = (web_server(Duration::ZERO), folder_with(&[]));
-    let mut command = Command::new(env!("CARGO_BIN_EXE_sojourn"));
-    command.current_dir(&folder).args(["load", &url, "--rate", "200", "--duration", "2s"]);
-    let child =
-        command.stdout(std::process::Stdio::piped()).stderr(std::process::Stdio::null()).spawn().unwrap();
-    let (pid, deadline) =
-        (rustix::process::Pid::from_child(&child), Instant::now() + Duration::from_secs(60));
-    while seen.lock().unwrap().is_empty() && Instant::now() < deadline {
-        std::thread::sleep(Duration::from_millis(1));
-    }
-    rustix::process::kill_process(pid, rustix::process::Signal::STOP).unwrap();
+    let mut running = folder.spawn(&format!("load {url} --rate 200 --duration 2s --out out"));
+    until("it sends", || seen.lock().unwrap().first().cloned());
+    signal(running.0.id().into(), Signal::STOP);
     std::thread::sleep(Duration::from_millis(300));
-    rustix::process::kill_process(pid, rustix::process::Signal::CONT).unwrap();
-    assert!(
-        String::from_utf8(child.wait_with_output().unwrap().stdout)
-            .unwrap()
-            .contains("The load generator lagged")
-    );
+    assert_eq!(running.stop(Signal::CONT), Some(0));
+    assert!(folder.read("out/result.json").contains("The load generator lagged"));
 }
 
 #[test]
@@ -100,7 +66,7 @@ fn a_traces_writes_are_sent_only_when_asked_for_and_our_own_log_replays() {
     let folder = folder_with(&[("t.csv", "time,op,key,size\n0.01,GET,/a?b=1,5\n0.02,PUT,\"c, d\",5\n")]);
     let sent = |arguments: &str| {
         let (url, seen) = web_server(Duration::ZERO);
-        result(&folder, &format!("load {url} --trace {arguments}"));
+        folder.json(&format!("load {url} --trace {arguments}"));
         let mut seen = seen.lock().unwrap().clone();
         seen.sort();
         seen
@@ -117,7 +83,7 @@ fn a_ycsb_file_sends_exactly_its_operations() {
         "w",
         "recordcount=10\noperationcount=70\nreadproportion=0.5\nupdateproportion=0.5\nthreadcount=3\n",
     )]);
-    let found = result(&folder, &format!("load {url} --ycsb w --preload"));
+    let found = folder.json(&format!("load {url} --ycsb w --preload"));
     assert_eq!((&found["requests"]["ok"], seen.lock().unwrap().len()), (&json!(70), 80));
     assert!(found["methods"]["PUT"]["ok"].as_u64() > Some(20));
 }
@@ -125,7 +91,7 @@ fn a_ycsb_file_sends_exactly_its_operations() {
 #[test]
 fn wrong_flags_and_files_exit_2_with_the_flag_and_send_nothing() {
     let (url, seen) = web_server(Duration::ZERO);
-    let writes = spec("", "mix: {write: 1}, phases: [{duration: 1s, rate: 1}]");
+    let writes = spec(json!({}), json!({"mix": {"write": 1}}));
     let folder = folder_with(&[
         ("bare", "1 a\n2 b\nx c\n"),
         ("scans", "recordcount=1\nscanproportion=1\n"),
@@ -144,28 +110,23 @@ fn wrong_flags_and_files_exit_2_with_the_flag_and_send_nothing() {
         ("analyze absent", "absent: cannot be read"),
         ("run writes", "spec.mix: a StorageCluster serves only reads"),
     ] {
-        let output = sojourn(&folder, &arguments.replace("URL", &url));
+        let output = folder.output(&arguments.replace("URL", &url));
         let message = String::from_utf8_lossy(&output.stderr);
         assert!(output.status.code() == Some(2) && message.contains(phrase), "{arguments}: {message}");
     }
-    assert!(seen.lock().unwrap().is_empty() && !folder.path().join("sojourn-results").exists());
+    assert!(seen.lock().unwrap().is_empty() && !folder.path("sojourn-results").exists());
 }
 
 #[test]
 fn a_simulated_runs_log_is_analysed_and_its_imitation_runs() {
-    let folder = folder_with(&[(
-        "spec",
-        &spec("dataset: {objects: 500}", "keys: {exponent: 0.7}, phases: [{duration: 20s, rate: 500}]"),
-    )]);
-    let run = result(&folder, "run spec --backend sim --requests --out run");
-    let found = result(&folder, "analyze run/requests.csv --out found");
+    let load = json!({"keys": {"exponent": 0.7}, "phases": [{"duration": "20s", "rate": 500}]});
+    let folder = Workplace::with(&spec(json!({"dataset": {"objects": 500}}), load));
+    let run = folder.json("run spec.yaml --backend sim --requests --out run");
+    let found = folder.json("analyze run/requests.csv --out found");
     assert_eq!((&found["requests"], &found["keys"]), (&run["requests"]["scheduled"], &json!(500)));
     assert!((found["hurst"]["whittle"].as_f64().unwrap() - 0.5).abs() < 0.04);
-    assert_eq!(
-        fs::read_to_string(folder.path().join("found/report.html")).unwrap().matches("<svg").count(),
-        11
-    );
-    let imitation = result(&folder, "run found/imitation.yaml --backend sim");
+    assert_eq!(folder.read("found/report.html").matches("<svg").count(), 11);
+    let imitation = folder.json("run found/imitation.yaml --backend sim");
     assert!(
         (imitation["spec"]["experiment"]["spec"]["keys"]["exponent"].as_f64().unwrap() - 0.7).abs() < 0.03
     );
@@ -173,14 +134,15 @@ fn a_simulated_runs_log_is_analysed_and_its_imitation_runs() {
 
 #[test]
 fn tenants_closed_loops_and_varied_sizes_run_on_both_backends() {
-    let cluster = "nodes: 1, dataset: {objects: 50, size: 2Ki, sizes: {distribution: lognormal}}, \
-                   node: {cache: 0, device: {distribution: constant, mean: 10ms, concurrency: 8}}";
-    let tenants = "warmup: 0, generators: 2, tenants: [{name: batch, phases: [{duration: 1s, clients: 3}]}, \
-                   {name: web, arrivals: {process: constant}, phases: [{duration: 1s, rate: 40}]}]";
-    let folder = folder_with(&[("spec", &spec(cluster, tenants))]);
+    let dataset = json!({"objects": 50, "size": "2Ki", "sizes": {"distribution": "lognormal"}});
+    let node = json!({"cache": 0, "device": {"distribution": "constant", "mean": "10ms", "concurrency": 8}});
+    let batch = json!({"name": "batch", "phases": [{"duration": "1s", "clients": 3}]});
+    let web = json!({"name": "web", "arrivals": {"process": "constant"}, "phases": [{"duration": "1s", "rate": 40}]});
+    let load = json!({"warmup": 0, "generators": 2, "phases": [], "tenants": [batch, web]});
+    let folder = Workplace::with(&spec(json!({"nodes": 1, "dataset": dataset, "node": node}), load));
     // Each client's request takes 10 ms on the disk and, in the simulator, 0.4 ms on the network.
     for (backend, batch) in [("sim", 291..=291), ("local", 3..=300)] {
-        let found = result(&folder, &format!("run spec --backend {backend}"));
+        let found = folder.json(&format!("run spec.yaml --backend {backend}"));
         let ok = |tenant: usize| found["tenants"][tenant]["requests"]["ok"].as_u64().unwrap();
         assert!(batch.contains(&ok(0)) && ok(1) == 40, "{backend}: {} and {}", ok(0), ok(1));
         assert_eq!(found["requests"]["scheduled"], ok(0) + ok(1));
