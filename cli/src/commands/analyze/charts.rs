@@ -2,12 +2,19 @@
 
 use sojourn_analysis::{Analysis, Hurst, Objects};
 use sojourn_report::chart::{Axis, Chart, Scale, Stroke};
-use sojourn_report::units::{bytes, or_missing, share_label, time_unit};
+use sojourn_report::units::{number, or_missing, share_label, time_unit};
 
 const MOST_POINTS: usize = 600;
 
 fn log(label: &str) -> Axis {
     Axis::new(label, Scale::Log)
+}
+
+/// Ticks fall on powers of ten, which are round only in decimal units.
+fn bytes(bytes: f64) -> String {
+    let units = [(1e12, "TB"), (1e9, "GB"), (1e6, "MB"), (1e3, "kB")];
+    let (unit, name) = units.into_iter().find(|(unit, _)| bytes.round() >= *unit).unwrap_or((1.0, "B"));
+    format!("{} {name}", number(bytes / unit))
 }
 
 fn shares(label: &str) -> Axis {

@@ -16,6 +16,8 @@ pub(crate) struct Lines {
     bytes: Vec<u8>,
     number: u64,
     after_return: bool,
+    /// Whether some line so far was not UTF-8.
+    pub has_latin1: bool,
 }
 
 impl Lines {
@@ -26,6 +28,7 @@ impl Lines {
             bytes: Vec::new(),
             number: 0,
             after_return: false,
+            has_latin1: false,
         })
     }
 
@@ -40,7 +43,10 @@ impl Lines {
             let bytes = self.bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&self.bytes);
             match str::from_utf8(bytes) {
                 Ok(text) => line.push_str(text),
-                Err(_) => line.push_str(&WINDOWS_1252.decode_without_bom_handling(bytes).0),
+                Err(_) => {
+                    self.has_latin1 = true;
+                    line.push_str(&WINDOWS_1252.decode_without_bom_handling(bytes).0);
+                }
             }
             // Spreadsheets save an empty row as its delimiters, and DOS ends a file with Ctrl-Z.
             if !line.bytes().all(|byte| b" \t,;\x1a".contains(&byte)) {

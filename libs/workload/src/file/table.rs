@@ -63,7 +63,11 @@ impl Table {
     }
 
     pub fn format(&self) -> String {
-        self.layout.format.to_string()
+        format!(
+            "{}{}",
+            self.layout.format,
+            if self.lines.has_latin1 { "; not UTF-8, so read as Latin-1" } else { "" }
+        )
     }
 
     /// Whether `mark` is a decimal mark in this column, and not a separator of thousands.
