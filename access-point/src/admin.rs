@@ -52,9 +52,10 @@ impl Admin for Proxy {
                 })
             }
             (&Method::PUT, MAP) => {
-                let MapUpdate { map, access_points, located } = call.json()?;
+                let MapUpdate { map, access_points, located, admission } = call.json()?;
                 self.dispatcher.set_map(&map, Some(access_points)).map_err(Rejection::bad_request)?;
                 self.dispatcher.locate(located);
+                self.dispatcher.set_admission(admission);
                 json(&())
             }
             _ => Err(call.unknown()),

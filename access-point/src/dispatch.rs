@@ -220,24 +220,45 @@ impl Dispatcher {
 
 #[cfg(test)]
 mod tests {
+    use futures_util::FutureExt;
     use sojourn_routing::Replicas;
 
     use super::*;
 
-    #[tokio::test]
-    async fn a_located_address_is_used_until_it_fails_and_an_old_failure_does_not_count() {
+    fn with_one_node() -> Arc<Dispatcher> {
         let dispatcher = Dispatcher::new(AccessPoints::default(), 1);
         let mut map = Map::first(&Default::default(), 1);
         map.nodes[0].address = "node-0:80".into();
         dispatcher.set_map(&map, None).unwrap();
-        let admit = async || {
-            let attempt = Attempt {
-                key_hash: 1,
-                deadline: clock::now() + Duration::from_secs(60),
-                tried: Replicas::new(),
-            };
-            dispatcher.admit(attempt).await.unwrap()
+        dispatcher
+    }
+
+    fn attempt() -> Attempt {
+        Attempt { key_hash: 1, deadline: clock::now() + Duration::from_secs(60), tried: Replicas::new() }
+    }
+
+    #[tokio::test]
+    async fn requests_whose_clients_leave_stop_counting_whether_they_were_sent_or_held() {
+        let dispatcher = with_one_node();
+        let mut sent = Vec::new();
+        // The request that is held is abandoned at once.
+        while let Some(permit) = dispatcher.admit(attempt()).now_or_never() {
+            sent.push(permit.unwrap());
+        }
+        assert_eq!((dispatcher.snapshot().in_flight as usize, dispatcher.snapshot().held), (sent.len(), 1));
+        let behind_it = tokio::select! {
+            permit = dispatcher.admit(attempt()) => permit.unwrap(),
+            () = dispatcher.release_held() => unreachable!(),
         };
+        assert!(!behind_it.held.is_zero());
+        drop((sent, behind_it));
+        assert_eq!((dispatcher.snapshot().in_flight, dispatcher.snapshot().held), (0, 0));
+    }
+
+    #[tokio::test]
+    async fn a_located_address_is_used_until_it_fails_and_an_old_failure_does_not_count() {
+        let dispatcher = with_one_node();
+        let admit = async || dispatcher.admit(attempt()).await.unwrap();
         let old = admit().await;
         dispatcher.locate([(NodeId(0), ([127, 0, 0, 2], 80).into())].into());
         old.complete(Completion::Failed);

@@ -69,6 +69,7 @@ spec:
                     queueWeight: 0.9
                     rateControl: true
                     timeWeight: 0.2
+                    tolerance: 1s
                   placement: spoca
                   probes: 0.0
                   replicas: 1
@@ -96,6 +97,7 @@ spec:
                       queueWeight: 0.9
                       rateControl: true
                       timeWeight: 0.2
+                      tolerance: 1s
                     description: The parameters of `c3`. `roundRobin` selection uses those of its rate control.
                     properties:
                       beta:
@@ -150,6 +152,12 @@ spec:
                         description: The weight of the latest sample in the averages of response and service times.
                         format: double
                         type: number
+                      tolerance:
+                        default: 1s
+                        description: >-
+                          The rate is cut only while more than this much work waits at the node. A
+                          request that is held back waits even if it would have been a cache hit.
+                        x-kubernetes-int-or-string: true
                     type: object
                   dns:
                     description: >-
@@ -253,6 +261,18 @@ spec:
               autoscaling:
                 description: Lets the cluster choose its own size. Without it the size is `nodes`.
                 properties:
+                  admissionControl:
+                    description: "With `model`, at `maxNodes`: answer 503 at once to the requests beyond what the nodes can serve within the SLA. Off if left out."
+                    type: boolean
+                  confidence:
+                    description: With `model`, the percentage of windows that must meet the SLA. 99 if left out.
+                    format: double
+                    type: number
+                  cycle:
+                    description: >-
+                      With `model`, the period after which the load may repeat itself. 24h if left
+                      out.
+                    x-kubernetes-int-or-string: true
                   maxNodes:
                     default: 12
                     description: The most nodes.
@@ -267,18 +287,46 @@ spec:
                     maximum: 10000
                     minimum: 1
                     type: integer
+                  mode:
+                    default: resize
+                    description: "`recommend` keeps `nodes`, and only reports the size that the policy would take."
+                    enum:
+                    - resize
+                    - recommend
+                    type: string
                   policy:
                     default: model
-                    description: "`model` takes the fewest nodes that the forecast says will meet the SLA. `static` keeps `nodes`."
+                    description: "`model` takes the fewest nodes that the forecast says will meet the SLA. The others are baselines: `static` keeps `nodes`, `utilization` is the rule of Kubernetes' HPA, `latency` reacts to the observed latency, and `squareRoot` adds the square root of the load to the load."
                     enum:
                     - model
                     - static
+                    - utilization
+                    - latency
+                    - squareRoot
                     type: string
+                  safetyFactor:
+                    description: With `squareRoot`, the multiple of the square root. 1 if left out.
+                    format: double
+                    type: number
                   scaleDownAfter:
-                    description: >-
-                      How long fewer nodes must have been enough before any leaves. Two SLA windows
-                      if left out.
+                    description: "How long fewer nodes must have been enough before any leaves. If left out: 5m for `utilization`, and otherwise two SLA windows or twice the time that a node takes to join, whichever is longer."
                     x-kubernetes-int-or-string: true
+                  spareNodes:
+                    description: With `model`, the SLA is to hold with this many nodes lost. 0 if left out.
+                    format: int64
+                    minimum: 0.0
+                    type: integer
+                  targetLatency:
+                    description: >-
+                      With `latency`, nodes are added once the SLA's percentile is above this. 80% of
+                      the SLA's latency if left out.
+                    x-kubernetes-int-or-string: true
+                  targetUtilization:
+                    description: >-
+                      With `utilization`, the percentage of the time that disks should be busy. 70 if
+                      left out.
+                    format: double
+                    type: number
                 type: object
                 x-kubernetes-validations:
                 - message: minNodes is above maxNodes; lower minNodes or raise maxNodes
@@ -724,6 +772,22 @@ spec:
                   window: 10s
                 description: The latency objective.
                 properties:
+                  also:
+                    description: Further objectives. A window meets the SLA only if it meets them all.
+                    items:
+                      properties:
+                        latency:
+                          description: The bound on a request's time from when it was due to its last byte.
+                          x-kubernetes-int-or-string: true
+                        percentile:
+                          description: The percentage of requests that must be within `latency`.
+                          format: double
+                          type: number
+                      required:
+                      - latency
+                      - percentile
+                      type: object
+                    type: array
                   latency:
                     default: 50ms
                     description: The bound on a request's time from when it was due to its last byte.
@@ -735,7 +799,7 @@ spec:
                     type: number
                   window:
                     default: 10s
-                    description: The objective is judged over each stretch of this length.
+                    description: The objectives are judged over each stretch of this length.
                     x-kubernetes-int-or-string: true
                 type: object
             type: object
@@ -831,6 +895,11 @@ spec:
                 type: number
               rate:
                 description: Requests a second.
+                format: int64
+                minimum: 0.0
+                type: integer
+              recommendedNodes:
+                description: The number that an autoscaler in `recommend` mode would choose.
                 format: int64
                 minimum: 0.0
                 type: integer

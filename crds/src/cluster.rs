@@ -1,12 +1,11 @@
 //! The spec of a StorageCluster.
 
 use std::ops::RangeInclusive;
-use std::time::Duration;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{AccessPoints, ByteSize, ClusterPods, Device, Invalid, Site, Sizes, Span};
+use crate::{AccessPoints, Autoscaling, ByteSize, ClusterPods, Device, Invalid, Site, Sizes, Sla};
 
 pub const MAX_NODES: u32 = 10_000;
 pub const MAX_WEIGHT: f64 = 100.0;
@@ -97,38 +96,6 @@ pub struct Dataset {
     pub seed: u64,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields, rename_all = "camelCase")]
-pub struct Sla {
-    /// The percentage of requests that must be within `latency`.
-    pub percentile: f64,
-    /// The bound on a request's time from when it was due to its last byte.
-    pub latency: Span,
-    /// The objective is judged over each stretch of this length.
-    pub window: Span,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields, rename_all = "camelCase")]
-pub struct Autoscaling {
-    /// The fewest nodes.
-    pub min_nodes: u32,
-    /// The most nodes.
-    pub max_nodes: u32,
-    /// `model` takes the fewest nodes that the forecast says will meet the SLA. `static` keeps `nodes`.
-    pub policy: ScalingPolicy,
-    /// How long fewer nodes must have been enough before any leaves. Two SLA windows if left out.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub scale_down_after: Option<Span>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "camelCase")]
-pub enum ScalingPolicy {
-    Model,
-    Static,
-}
-
 impl Default for StorageClusterSpec {
     fn default() -> Self {
         Self {
@@ -171,18 +138,6 @@ impl Default for Dataset {
     }
 }
 
-impl Default for Sla {
-    fn default() -> Self {
-        Self { percentile: 95.0, latency: Span::millis(50), window: Span::secs(10) }
-    }
-}
-
-impl Default for Autoscaling {
-    fn default() -> Self {
-        Self { min_nodes: 1, max_nodes: 12, policy: ScalingPolicy::Model, scale_down_after: None }
-    }
-}
-
 impl Node {
     pub fn weight(&self, ordinal: u32) -> f64 {
         self.weights.get(ordinal as usize).copied().unwrap_or(1.0)
@@ -208,31 +163,13 @@ impl Dataset {
     }
 }
 
-impl Sla {
-    /// The share of requests, from 0 to 1, that must be within the latency.
-    pub fn share(&self) -> f64 {
-        self.percentile / 100.0
-    }
-
-    /// The control loop's period. A whole number of ticks makes a window.
-    pub fn tick(&self) -> Duration {
-        let wanted = (self.window.0 / 10).clamp(Duration::from_millis(500), Duration::from_secs(5));
-        self.window.0 / self.window.0.div_duration_f64(wanted).round().max(1.0) as u32
-    }
-}
-
 impl StorageClusterSpec {
     /// The sizes that the cluster may take.
     pub fn size_range(&self) -> RangeInclusive<u32> {
         match &self.autoscaling {
-            Some(scaling) if scaling.policy != ScalingPolicy::Static => scaling.min_nodes..=scaling.max_nodes,
+            Some(scaling) if scaling.resizes() => scaling.min_nodes..=scaling.max_nodes,
             _ => self.nodes..=self.nodes,
         }
-    }
-
-    pub fn scale_down_after(&self) -> Duration {
-        let set = self.autoscaling.as_ref().and_then(|scaling| scaling.scale_down_after);
-        set.map_or(2 * self.sla.window.0, |span| span.0)
     }
 
     pub fn validate(&self) -> Result<(), Invalid> {
@@ -251,13 +188,7 @@ impl StorageClusterSpec {
         access_points.validate()?;
         self.site.iter().try_for_each(Site::validate)?;
         dataset.validate()?;
-        if sla.percentile > 0.0 && sla.percentile < 1.0 {
-            let problem = format!("{} is a share; write it as a percentage, such as 95", sla.percentile);
-            return Err(Invalid::new("spec.sla.percentile", problem));
-        }
-        Invalid::unless_within("spec.sla.percentile", sla.percentile, 1.0..=99.9999)?;
-        Invalid::unless_within("spec.sla.latency", sla.latency, Span::micros(1)..=Span::secs(600))?;
-        Invalid::unless_within("spec.sla.window", sla.window, Span::millis(100)..=Span::secs(3600))?;
+        sla.validate()?;
         if let Some(scaling) = &self.autoscaling {
             scaling.validate(self.nodes)?;
         }
@@ -289,25 +220,5 @@ impl StorageClusterSpec {
                 self.dataset.size, self.replication
             ),
         ))
-    }
-}
-
-impl Autoscaling {
-    fn validate(&self, nodes: u32) -> Result<(), Invalid> {
-        let (min, max) = (self.min_nodes, self.max_nodes);
-        Invalid::unless_within("spec.autoscaling.minNodes", min, 1..=MAX_NODES)?;
-        Invalid::unless_within("spec.autoscaling.maxNodes", max, 1..=MAX_NODES)?;
-        if min > max {
-            let problem = format!("{min} is above maxNodes, {max}; lower minNodes or raise maxNodes");
-            return Err(Invalid::new("spec.autoscaling.minNodes", problem));
-        }
-        if !(min..=max).contains(&nodes) {
-            let problem = format!(
-                "the cluster would start with {nodes}, outside autoscaling's {min} to {max}; set nodes within that range"
-            );
-            return Err(Invalid::new("spec.nodes", problem));
-        }
-        let delay = self.scale_down_after.unwrap_or_default();
-        Invalid::unless_within("spec.autoscaling.scaleDownAfter", delay, Span::ZERO..=Span::secs(86_400))
     }
 }

@@ -135,8 +135,9 @@ impl ExperimentSpec {
 
     /// The latencies at which requests are counted exactly: the thresholds and the SLA's, ascending.
     pub fn bounds(&self, cluster: &StorageClusterSpec) -> Vec<Duration> {
+        let objectives = cluster.sla.objectives().map(|objective| objective.latency);
         let mut bounds: Vec<_> =
-            self.thresholds.iter().chain([&cluster.sla.latency]).map(|span| span.0).collect();
+            self.thresholds.iter().copied().chain(objectives).map(|span| span.0).collect();
         bounds.sort();
         bounds.dedup();
         bounds

@@ -4,6 +4,7 @@
 #![deny(clippy::disallowed_methods)]
 
 mod access_points;
+mod autoscaling;
 mod cluster;
 mod device;
 mod experiment;
@@ -17,9 +18,11 @@ mod pods;
 mod quantity;
 mod site;
 mod sizes;
+mod sla;
 mod workload;
 
 pub use access_points::*;
+pub use autoscaling::*;
 pub use cluster::*;
 pub use device::*;
 pub use experiment::*;
@@ -31,4 +34,5 @@ pub use pods::*;
 pub use quantity::{ByteSize, Span};
 pub use site::*;
 pub use sizes::{SizeDistribution, Sizes};
+pub use sla::*;
 pub use workload::*;

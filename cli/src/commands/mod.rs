@@ -3,8 +3,8 @@
 mod accuracy;
 mod analyze;
 mod calibrate;
-mod file_flags;
 mod crds;
+mod file_flags;
 mod init;
 mod load;
 mod operator;
@@ -12,6 +12,7 @@ mod report;
 mod results;
 mod roles;
 mod run;
+mod scaling_study;
 mod status;
 mod up;
 mod what_if;
@@ -37,6 +38,8 @@ pub enum Command {
     Load(Box<load::Args>),
     /// Describe a trace or a series, and print an experiment that imitates it
     Analyze(analyze::Args),
+    /// Simulate every autoscaling policy, and set its cost against the SLA windows that it misses
+    ScalingStudy(scaling_study::Args),
     /// Measure a volume, and write parameters that describe it
     Calibrate(calibrate::Args),
     /// Print a run's summary again, and redraw its report
@@ -68,6 +71,7 @@ impl Command {
             Self::Accuracy(args) => accuracy::execute(*args, format),
             Self::Load(args) => load::execute(*args, format),
             Self::Analyze(args) => analyze::execute(args, format),
+            Self::ScalingStudy(args) => scaling_study::execute(args, format),
             Self::Calibrate(args) => calibrate::execute(args, format),
             Self::Report(args) => report::execute(args, format),
             Self::Status(args) => status::execute(args, format),

@@ -14,6 +14,8 @@ pub struct ClusterStatus {
     pub nodes: u32,
     /// The number of nodes aimed for: the autoscaler's choice, or else spec.nodes.
     pub target_nodes: Option<u32>,
+    /// The number that an autoscaler in `recommend` mode would choose.
+    pub recommended_nodes: Option<u32>,
     /// Selects the storage nodes' pods.
     pub selector: Option<String>,
     /// Where clients inside Kubernetes send requests.

@@ -12,8 +12,10 @@ mod membership;
 mod monitor;
 mod observation;
 pub mod record;
+mod search;
 
-pub use autoscaler::Decision;
+pub use autoscaler::{Basis, Bottleneck, Decision, ModelAccuracy};
 pub use compare::Reading;
 pub use controller::{ControlState, Controller, Outlook};
 pub use observation::{AccessPointReport, NodeReport, Observation};
+pub use search::least_near;

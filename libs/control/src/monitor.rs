@@ -4,7 +4,7 @@ use sojourn_crds::{Sla, StorageClusterSpec};
 use sojourn_model::Layout;
 
 use crate::Reading;
-use crate::compare::BlindPredictor;
+use crate::compare::{BlindPredictor, Comparison};
 use crate::observation::Stretch;
 
 pub(crate) struct Monitor {
@@ -23,23 +23,24 @@ impl Monitor {
         self.reading
     }
 
-    pub fn observe(&mut self, tick: &Stretch, sla: &Sla, resized: bool) {
+    /// Gives the comparison of a window, or of its part up to a change of size, once that has ended.
+    pub fn observe(&mut self, tick: &Stretch, sla: &Sla, resized: bool) -> Option<Comparison> {
         self.window.extend(tick);
         if !resized && self.window.usage.span() + sla.tick() / 2 < sla.window.0 {
-            return;
+            return None;
         }
-        let Stretch { usage, access_points, has_gaps, .. } = std::mem::take(&mut self.window);
-        let ended = access_points.stages.latency.count() + access_points.failed;
-        let predictions = self.predictor.predict(&usage, &access_points.stages.overhead);
-        if ended > 0 && usage.demand.requests > 0 {
+        let window = std::mem::take(&mut self.window);
+        let stages = &window.access_points.stages;
+        let ended = stages.latency.count() + window.access_points.failed;
+        let predictions = self.predictor.predict(&window.usage, &stages.overhead);
+        let prediction = predictions.first().filter(|_| !window.has_gaps);
+        if ended > 0 && window.usage.demand.requests > 0 {
             let seconds = sla.latency.seconds();
             self.reading = Some(Reading {
-                observed: access_points.stages.latency.count_within(seconds) / ended as f64,
-                predicted: predictions
-                    .first()
-                    .filter(|_| !has_gaps)
-                    .map(|prediction| prediction.within(seconds)),
+                observed: stages.latency.count_within(seconds) / ended as f64,
+                predicted: prediction.map(|prediction| prediction.within(seconds)),
             });
         }
+        Some(Comparison::of(sla, &window, stages, ended, prediction))
     }
 }

@@ -7,6 +7,7 @@ use std::time::Duration;
 use futures_util::future::{join, join_all, join3};
 use hyper::Method;
 use sojourn_control::{AccessPointReport, Controller, NodeReport, Observation};
+use sojourn_routing::Admission;
 use sojourn_stats::{AccessPointActivity, NodeActivity, NodeId};
 use sojourn_wire::access_point::{self, AccessPointStatus, MapUpdate};
 use sojourn_wire::admin::Token;
@@ -51,6 +52,7 @@ struct Company {
     /// Their own incarnations. One that has restarted may have the map, from its file, and nothing else.
     access_points: Vec<u64>,
     located: BTreeMap<NodeId, SocketAddr>,
+    admission: Option<Admission>,
 }
 
 impl NodeEndpoint {
@@ -141,6 +143,7 @@ impl ClusterDriver {
 
     /// Sends the orders to whoever was last seen without them. What fails is sent again after the next observation.
     pub async fn push(&mut self, controller: &Controller) {
+        self.company.admission = controller.admission();
         let (.., all_told) =
             join3(self.push_faults(controller), self.push_fills(controller), self.push_map(controller)).await;
         self.told = if all_told { self.company.clone() } else { Company::default() };
@@ -177,7 +180,12 @@ impl ClusterDriver {
             .filter(|(_, version)| *version != Some(map.version) || self.company != self.told);
         let calls = behind.map(async |(admin, _)| {
             let located = self.company.located.clone();
-            let update = MapUpdate { map: map.clone(), access_points: count as u32, located };
+            let update = MapUpdate {
+                map: map.clone(),
+                access_points: count as u32,
+                located,
+                admission: self.company.admission,
+            };
             logged::<()>(self.client.send(Method::PUT, admin, access_point::MAP, &update).await)
         });
         join_all(calls).await.iter().all(Option::is_some)

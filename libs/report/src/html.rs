@@ -26,7 +26,7 @@ impl RunResult {
 
             h2 { "Over time" }
             div.charts { @for chart in figures::over_time(record, &self.spec.cluster.spec.sla) { (chart) } }
-            @if !record.scaling.is_empty() { (tables::scaling(record)) }
+            @if !tables::scaling(record).is_empty() { (tables::scaling(record)) }
 
             h2 { "Where the time went" }
             p.note { "Mean time a request." }

@@ -77,8 +77,9 @@ pub(crate) fn models(record: &Record) -> Table {
 }
 
 pub(crate) fn scaling(record: &Record) -> Table {
-    let mut table = Table::new(["at", "nodes", "why"]);
-    for decision in &record.scaling {
+    let mut table =
+        Table::new(["at", if record.recommendations.is_empty() { "nodes" } else { "recommended" }, "why"]);
+    for decision in record.scaling.iter().chain(&record.recommendations) {
         table.push([
             format!("{:.1} s", decision.at),
             format!("{} → {}", decision.from, decision.to),

@@ -3,6 +3,7 @@
 //! No I/O and no clock: the access point and the simulator drive the same [`Router`].
 #![deny(clippy::disallowed_methods)]
 
+mod admission;
 mod backlog;
 mod budget;
 mod hash;
@@ -18,6 +19,7 @@ mod router;
 mod selector;
 mod zebra;
 
+pub use admission::Admission;
 pub use hash::key_hash;
 pub use map::{InvalidMap, Map, Member, Segment};
 pub use placement::{Locator, Replicas};

@@ -166,7 +166,11 @@ impl<T> Router<T> {
             return None;
         }
         let mut candidates = self.selector.candidates(attempt, self.reach_again(), now);
-        candidates.retain(|node| self.selector.is_up(*node, now));
+        let locator = &self.selector.locator;
+        // A hedge is no reason to page the object in on a node that does not hold it.
+        let may_walk_on = frozen || locator.placement() == Placement::RoundRobin;
+        let replicas = locator.replicas(attempt.key_hash);
+        candidates.retain(|node| self.selector.is_up(*node, now) && (may_walk_on || replicas.contains(node)));
         let allowed = !candidates.is_empty() && (frozen || self.hedging.as_mut()?.budget.try_spend());
         allowed.then(|| self.selector.send(&candidates, attempt.key_hash, now))?
     }

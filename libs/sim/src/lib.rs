@@ -9,6 +9,7 @@ mod keys;
 mod nodes;
 mod simulation;
 mod site;
+pub mod study;
 mod traffic;
 
 pub use simulation::{SimError, Simulation};

@@ -83,6 +83,11 @@ impl<'a> Simulation<'a> {
         simulation.finish()
     }
 
+    /// See [`Controller::skip_predictions`].
+    pub fn skip_predictions(&mut self) {
+        self.traffic.sites[0].controller.skip_predictions();
+    }
+
     pub fn controller(&self) -> &Controller {
         &self.traffic.sites[0].controller
     }

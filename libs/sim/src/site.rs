@@ -75,6 +75,7 @@ impl Site {
         if let Some(map) = controller.filling() {
             self.nodes.fill(map, controller.serving().map_or(0, |map| map.size()), keys, now);
         }
+        self.access_points.iter_mut().for_each(|point| point.router.set_admission(controller.admission()));
         let Some(map) = controller.serving().filter(|map| Some(map.version) != self.map_version) else {
             return Ok(());
         };

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 use sojourn_crds::{AccessPoints, Site};
-use sojourn_routing::Map;
+use sojourn_routing::{Admission, Map};
 use sojourn_stats::{AccessPointActivity, NodeId};
 
 use crate::process::Launch;
@@ -43,6 +43,9 @@ pub struct MapUpdate {
     /// Each is used until it fails, and then the name again.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub located: BTreeMap<NodeId, SocketAddr>,
+    /// Left out, every request is let in.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub admission: Option<Admission>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -9,10 +9,10 @@ use sojourn_crds::Dataset;
 use crate::KeyId;
 
 /// The objects that a workload may ask for.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct KeySpace(Kind);
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 enum Kind {
     Dataset(Dataset),
     /// A trace that is scaled up has several copies of each key.

@@ -40,6 +40,7 @@ struct Parts {
 enum Load {
     Models(Vec<Arc<Model>>),
     Trace(Replay),
+    Listed(Vec<Request>),
 }
 
 impl Workload {
@@ -73,6 +74,18 @@ impl Workload {
             (None, None) => Parts::drawn(None, experiment, receiver)?,
         };
         Ok(Self(Arc::new(parts)))
+    }
+
+    /// Some of this load's requests, ascending and timed from 0, as a load of one slice with no warm-up.
+    pub fn excerpt(&self, requests: Vec<Request>, duration: Duration) -> Self {
+        let phase = PhasePlan { duration, rate: requests.len() as f64 / duration.as_secs_f64() };
+        Self(Arc::new(Parts {
+            load: Load::Listed(requests),
+            timetable: Timetable::new(Duration::ZERO, vec![phase], duration),
+            keys: self.0.keys.clone(),
+            tenants: self.0.tenants.clone(),
+            summary: None,
+        }))
     }
 
     /// A trace or a rate series is one phase. With tenants, a phase ends wherever one of theirs does.
@@ -112,6 +125,7 @@ impl Workload {
         let all: Requests = match &self.0.load {
             Load::Models(models) => merge(models.iter().cloned().map(Model::requests).collect()),
             Load::Trace(replay) => Box::new(replay.requests(self.timetable().warmup())),
+            Load::Listed(requests) => Box::new(requests.clone().into_iter()),
         };
         all.skip(share.index as usize).step_by(share.of.max(1) as usize)
     }

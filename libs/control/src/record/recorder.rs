@@ -10,7 +10,7 @@ use sojourn_stats::{Cumulative, Slice, Tally, Timetable};
 
 use super::totals::Totals;
 use super::{Mean, Record};
-use crate::compare::BlindPredictor;
+use crate::compare::{BlindPredictor, Comparison};
 use crate::observation::Stretch;
 use crate::{Decision, Reading};
 
@@ -76,9 +76,9 @@ pub struct Recorder {
     start: Duration,
     sla: Sla,
     faults: FaultPlan,
-    predictor: BlindPredictor,
     /// What the cluster does that no model allows for.
     uncovered: Option<&'static str>,
+    predictor: Option<BlindPredictor>,
     /// The first slice that no tick has covered. `None` at the end.
     upcoming: Option<Slice>,
     started: bool,
@@ -89,6 +89,8 @@ pub struct Recorder {
     counted: Option<Slice>,
     progress: Progress,
     reading: Option<Reading>,
+    /// Of the pieces judged since the control loop last asked.
+    comparisons: Vec<Comparison>,
     totals: Totals,
 }
 
@@ -110,7 +112,7 @@ impl Recorder {
                 faults: experiment.faults.clone(),
             },
             uncovered: super::coverage::uncovered(cluster, experiment),
-            predictor: BlindPredictor::new(Layout::of(cluster)),
+            predictor: Some(BlindPredictor::new(Layout::of(cluster))),
             upcoming: timetable.slice_from(Duration::ZERO),
             started: false,
             open: Piece::default(),
@@ -125,6 +127,7 @@ impl Recorder {
                 bad: 0,
             },
             reading: None,
+            comparisons: Vec::new(),
             totals: Totals::new(cluster, experiment, timetable.clone()),
             timetable,
         }
@@ -148,6 +151,14 @@ impl Recorder {
         self.reading
     }
 
+    pub(crate) fn take_comparisons(&mut self) -> Vec<Comparison> {
+        std::mem::take(&mut self.comparisons)
+    }
+
+    pub(crate) fn skip_predictions(&mut self) {
+        self.predictor = None;
+    }
+
     pub(crate) fn is_warming_up(&self, now: Duration) -> bool {
         now < self.start + self.timetable.warmup() || !self.started
     }
@@ -156,10 +167,11 @@ impl Recorder {
         if self.started { self.upcoming.map(|slice| self.start + slice.end) } else { Some(self.start) }
     }
 
-    pub(crate) fn note(&mut self, decision: &Decision) {
+    pub(crate) fn note(&mut self, decision: &Decision, carried_out: bool) {
         let at = decision.at - (self.start + self.timetable.warmup()).as_secs_f64();
         if self.upcoming.is_some() && at >= -1e-6 {
-            self.totals.scaling.push(Decision { at: at.max(0.0), ..decision.clone() });
+            let list = if carried_out { &mut self.totals.scaling } else { &mut self.totals.recommendations };
+            list.push(Decision { at: at.max(0.0), ..decision.clone() });
         }
     }
 
@@ -225,9 +237,21 @@ impl Recorder {
                 tally.merge(&of_slice);
             }
             let mut predictions = Vec::new();
-            if !piece.stretch.usage.span().is_zero() {
-                predictions = self.predictor.predict(&piece.stretch.usage, &tally.stages.overhead);
+            if let Some(predictor) = self.predictor.as_mut().filter(|_| !piece.stretch.usage.span().is_zero())
+            {
+                predictions = predictor.predict(&piece.stretch.usage, &tally.stages.overhead);
+                // No model can know of requests that a generator never sent.
+                let sent = 1.0 - tally.dropped as f64 / tally.scheduled().max(1) as f64;
+                predictions = predictions.into_iter().map(|prediction| prediction.of_sent(sent)).collect();
             }
+            let (stretch, prediction) = (&piece.stretch, predictions.first());
+            self.comparisons.push(Comparison::of(
+                &self.sla,
+                stretch,
+                &tally.stages,
+                tally.scheduled(),
+                prediction,
+            ));
             for (prediction, why) in predictions.iter_mut().zip(self.uncovered.iter().cycle()) {
                 (prediction.valid, prediction.why_not) = (false, Some((*why).to_owned()));
             }

@@ -2,25 +2,29 @@
 
 use std::time::Duration;
 
+use sojourn_crds::Sla;
+
 use super::{Mean, Moment, WindowOutcome};
 
 /// Beyond this, neighbouring moments are merged, so that days of load still give a small file.
 const MAX_MOMENTS: usize = 2048;
 
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct WindowSum {
     pub span: Duration,
     pub requests: u64,
-    pub within: u64,
+    /// For each of the SLA's objectives.
+    pub within: Vec<u64>,
     pub predicted: Mean,
     pub forecast: Mean,
 }
 
-pub(super) fn outcomes(windows: &[WindowSum], share: f64) -> Vec<WindowOutcome> {
+pub(super) fn outcomes(windows: &[WindowSum], sla: &Sla) -> Vec<WindowOutcome> {
     let mut end = Duration::ZERO;
     let outcome = |window: &WindowSum| {
         end += window.span;
-        let observed = (window.requests > 0).then(|| window.within as f64 / window.requests as f64);
+        let (requests, within) = (window.requests as f64, window.within.iter().map(|count| *count as f64));
+        let observed = within.clone().next().filter(|_| window.requests > 0).map(|within| within / requests);
         WindowOutcome {
             start: (end - window.span).as_secs_f64(),
             seconds: window.span.as_secs_f64(),
@@ -28,8 +32,7 @@ pub(super) fn outcomes(windows: &[WindowSum], share: f64) -> Vec<WindowOutcome> 
             observed,
             predicted: window.predicted.get(),
             forecast: window.forecast.get(),
-            // 99.9 / 100 rounds to just above 999 / 1000.
-            met: observed.is_none_or(|observed| observed >= share - 1e-12),
+            met: sla.objectives().zip(within).all(|(objective, within)| objective.is_met(within, requests)),
         }
     };
     windows.iter().map(outcome).collect()
@@ -92,8 +95,9 @@ mod tests {
 
     #[test]
     fn a_window_exactly_on_the_objective_meets_it() {
-        let window = |within| WindowSum { requests: 1000, within, ..WindowSum::default() };
-        let met: Vec<_> = outcomes(&[window(999), window(998)], 99.9 / 100.0).iter().map(|w| w.met).collect();
+        let window = |within| WindowSum { requests: 1000, within: vec![within], ..WindowSum::default() };
+        let sla = Sla { percentile: 99.9, ..Sla::default() };
+        let met: Vec<_> = outcomes(&[window(999), window(998)], &sla).iter().map(|w| w.met).collect();
         assert_eq!(met, [true, false]);
     }
 }

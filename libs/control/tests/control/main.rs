@@ -1,2 +1,3 @@
+mod autoscaler;
 mod comparison;
 mod membership;

@@ -1,3 +1,4 @@
+mod autoscaling;
 mod determinism;
 mod faults;
 mod placement;

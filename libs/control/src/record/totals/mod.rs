@@ -5,7 +5,7 @@ mod summary;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use sojourn_crds::{ExperimentSpec, Sla, Span, StorageClusterSpec};
+use sojourn_crds::{ExperimentSpec, Objective, Sla, Span, StorageClusterSpec};
 use sojourn_model::ModelName;
 use sojourn_stats::{AccessPointActivity, Cumulative, NodeId, NodeUsage, Slice, Tally, Timetable};
 
@@ -31,6 +31,7 @@ pub(super) struct Totals {
     tenants: Vec<String>,
     has_closed_loop: bool,
     pub scaling: Vec<Decision>,
+    pub recommendations: Vec<Decision>,
     phases: Vec<PhaseSum>,
     windows: Vec<WindowSum>,
     timeline: Timeline,
@@ -92,6 +93,7 @@ impl Totals {
             tenants: experiment.tenants.iter().map(|tenant| tenant.name.clone()).collect(),
             has_closed_loop: experiment.has_closed_loop(),
             scaling: Vec::new(),
+            recommendations: Vec::new(),
             phases: Vec::new(),
             windows: Vec::new(),
             timeline: Timeline::default(),
@@ -178,7 +180,11 @@ impl Totals {
         let window = &mut self.windows[index];
         window.span += span;
         window.requests += requests;
-        window.within += judged.tally.within.get(bound).copied().unwrap_or(0);
+        let within = |objective: Objective| {
+            let bound = self.bounds.partition_point(|bound| *bound < objective.latency.0);
+            judged.tally.within.get(bound).copied().unwrap_or(0)
+        };
+        window.within.merge(&self.sla.objectives().map(within).collect());
         window.forecast.merge(judged.forecast(bound));
         if let Some(prediction) = judged.predictions.first() {
             window.predicted.add(prediction.within(self.sla.latency.seconds()), requests as f64);

@@ -7,12 +7,12 @@ use std::time::Duration;
 const CHANGE_DEVIATIONS: f64 = 3.0;
 
 #[derive(Debug, Default)]
-pub(crate) struct LoadEstimator {
+pub(crate) struct RecentRate {
     /// Seconds and requests, the latest first.
     ticks: VecDeque<(f64, f64)>,
 }
 
-impl LoadEstimator {
+impl RecentRate {
     /// Keeps the ticks of the last `memory`.
     pub fn observe(&mut self, span: Duration, requests: u64, memory: Duration) {
         self.ticks.push_front((span.as_secs_f64(), requests as f64));
@@ -43,7 +43,7 @@ mod tests {
     use super::*;
 
     fn rate_after(counts: &[u64]) -> Option<f64> {
-        let mut load = LoadEstimator::default();
+        let mut load = RecentRate::default();
         counts.iter().for_each(|count| load.observe(Duration::from_secs(1), *count, Duration::from_secs(4)));
         load.rate()
     }
