@@ -24,8 +24,8 @@ pub fn gauge(registry: &mut Registry, name: &str, help: &str, value: f64) {
 pub fn histogram(registry: &mut Registry, name: &str, help: &str, value: &Histogram) {
     let mut below = 0;
     let mut buckets = Vec::new();
-    // The encoder takes each bucket's own count, and the largest float for +Inf.
-    for bound in BOUNDS_SECONDS.into_iter().chain([f64::MAX]) {
+    // The encoder takes each bucket's own count.
+    for bound in BOUNDS_SECONDS.into_iter().chain([f64::INFINITY]) {
         let within = value.count_within(bound).round() as u64;
         buckets.push((bound, within - below));
         below = within;
@@ -76,6 +76,15 @@ impl EncodeMetric for FrozenHistogram {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_histogram_ends_in_the_bucket_that_quantiles_need() {
+        let (mut registry, mut text, mut times) = (Registry::default(), String::new(), Histogram::default());
+        times.record(std::time::Duration::from_secs(20));
+        histogram(&mut registry, "wait", "Waits", &times);
+        prometheus_client::encoding::text::encode(&mut text, &registry).unwrap();
+        assert!(text.contains("{le=\"10.0\"} 0\nwait_seconds_bucket{le=\"+Inf\"} 1\n"), "{text}");
+    }
 
     #[test]
     fn the_older_format_names_a_counter_as_its_sample() {
