@@ -8,7 +8,7 @@ use kube::Resource;
 use kube::api::{ListParams, PostParams};
 
 use crate::conditions::{self, Why};
-use crate::context::{Context, name, uid};
+use crate::context::{Context, name, namespace, uid};
 use crate::names;
 
 #[derive(Clone, Copy, Debug)]
@@ -19,7 +19,7 @@ pub enum Severity {
 
 /// Does not wait: an Event is not worth holding anything up for.
 pub fn publish(context: &Context, about: &impl Resource<DynamicType = ()>, severity: Severity, why: Why) {
-    tracing::info!("{}: {}: {}", name(about), why.reason, why.message);
+    tracing::info!(parent: None, "{}/{}: {}: {}", namespace(about), name(about), why.reason, why.message);
     let event = Event {
         metadata: ObjectMeta { generate_name: Some(format!("{}.", name(about))), ..ObjectMeta::default() },
         involved_object: about.object_ref(&()),

@@ -19,7 +19,9 @@ type Reader = fn(&View) -> Option<f64>;
 const CLUSTER_GAUGES: [(&str, &str, Reader); 9] = [
     ("ready", "1 if every node answers and every access point routes", |view| Some(view.ready.into())),
     ("nodes", "Storage nodes that serve", |view| Some(view.outlook.nodes.into())),
-    ("recommended_nodes", "The size aimed for", |view| Some(view.outlook.target.into())),
+    ("recommended_nodes", "The size aimed for, or in recommend mode advised", |view| {
+        Some(view.outlook.recommended.unwrap_or(view.outlook.target).into())
+    }),
     ("request_rate", "Requests a second", |view| view.outlook.rate),
     ("objective_ratio", "The share that the SLA wants within its latency", |view| Some(view.objective)),
     ("observed_ratio", "The share within it in the latest window", |view| {

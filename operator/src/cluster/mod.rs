@@ -28,23 +28,20 @@ const LOOK_AGAIN_SETTLED: Duration = Duration::from_secs(30);
 const LOOK_AGAIN_UNSETTLED: Duration = Duration::from_secs(5);
 
 pub async fn reconcile(cluster: Arc<StorageCluster>, context: Arc<Context>) -> Result<Action> {
-    // A cluster that is edited into something invalid goes on as it was.
-    let refusal = match cluster.valid_spec() {
+    let paused = cluster.is_paused();
+    let (orders, mut refusal) = match cluster.valid_spec() {
+        Ok(spec) => (Some(Orders { spec, generation: cluster.metadata.generation, paused }), None),
+        // A cluster that is edited into something invalid goes on under its last valid spec.
         Err(invalid) => {
-            if let Some(control) = context.loops.of(&cluster) {
-                control.order(Orders { paused: cluster.is_paused(), ..control.orders() });
-            }
-            Some(Why::new("InvalidSpec", invalid))
-        }
-        Ok(spec) => {
-            let orders =
-                Orders { spec, generation: cluster.metadata.generation, paused: cluster.is_paused() };
-            match carry_out(&context, &cluster, orders).await {
-                Ok(()) => None,
-                Err(error) => Some(error.into_refusal()?),
-            }
+            let last_valid = context.loops.of(&cluster).map(|control| Orders { paused, ..control.orders() });
+            (last_valid, Some(Why::new("InvalidSpec", invalid)))
         }
     };
+    if let Some(orders) = orders
+        && let Err(error) = carry_out(&context, &cluster, orders).await
+    {
+        refusal = refusal.or(Some(error.into_refusal()?));
+    }
     let control = context.loops.of(&cluster);
     let view = control.as_ref().map(|control| control.view());
     if view == Some(None) && refusal.is_none() {
@@ -54,7 +51,7 @@ pub async fn reconcile(cluster: Arc<StorageCluster>, context: Arc<Context>) -> R
     let workloads = Workloads::of(&context, &cluster);
     let facts = Facts {
         refusal,
-        paused: cluster.is_paused(),
+        paused,
         has_claims: workloads.has_claims(),
         unfinished: workloads.unfinished(&context).await.or_else(|| peers::unready(&context, &cluster)),
         control: control.map(|control| control.orders().spec).zip(view.flatten()),

@@ -1,8 +1,8 @@
 //! A cluster's status, from what its control loop and its pods say.
 
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::Condition;
-use sojourn_control::Outlook;
-use sojourn_control::record::Errors;
+use sojourn_control::record::Verdict;
+use sojourn_control::{Bottleneck, Outlook};
 use sojourn_crds::StorageClusterSpec;
 use sojourn_crds::kubernetes::{ClusterStatus, PAUSE_ANNOTATION, StorageCluster};
 use sojourn_report::units::{percent, points};
@@ -54,6 +54,7 @@ pub fn build(cluster: &StorageCluster, facts: &Facts) -> ClusterStatus {
         let outlook = &view.outlook;
         status.nodes = outlook.nodes;
         status.target_nodes = Some(outlook.target);
+        status.recommended_nodes = outlook.recommended;
         status.endpoint = Some(format!("http://{}.{}.svc", name(cluster), namespace(cluster)));
         status.io_engine = engine(&view.io);
         status.rate = outlook.rate.map(|rate| rate.round() as u64);
@@ -67,8 +68,8 @@ pub fn build(cluster: &StorageCluster, facts: &Facts) -> ClusterStatus {
             (IO_URING, io_uring(&view.io)),
             (SLA_MET, sla_met(spec, outlook)),
             (MODEL_ACCURATE, model_accurate(outlook)),
-            (SCALING_ACTIVE, scaling_active(spec, outlook, facts.paused)),
-            (SCALING_LIMITED, scaling_limited(spec, outlook)),
+            (SCALING_ACTIVE, scaling_active(spec, view, facts.paused)),
+            (SCALING_LIMITED, scaling_limited(outlook)),
         ]);
     } else {
         // Pods from before may well be serving, but nothing is watching them.
@@ -160,32 +161,36 @@ fn io_uring(io: &[IoStatus]) -> Finding {
 }
 
 fn sla_met(StorageClusterSpec { sla, .. }: &StorageClusterSpec, outlook: &Outlook) -> Finding {
-    let Some(reading) = outlook.reading else {
+    let Some((reading, met)) = outlook.reading.zip(outlook.met) else {
         return finding(None, "NoRequests", "no window has had requests yet");
     };
-    let (met, observed) = (reading.observed >= sla.share(), percent(reading.observed));
+    let observed = percent(reading.observed);
+    let why = outlook.bottleneck.filter(|_| !met).map_or_else(String::new, |why| format!("; {why}"));
     let message =
-        format!("{observed} of requests were within {}; the SLA is {}%", sla.latency, sla.percentile);
+        format!("{observed} of requests were within {}; the SLA is {}%{why}", sla.latency, sla.percentile);
     finding(met, if met { "Met" } else { "Missed" }, message)
 }
 
 fn model_accurate(outlook: &Outlook) -> Finding {
-    let Some(error) = outlook.reading.and_then(|reading| Some((reading.predicted? - reading.observed).abs()))
-    else {
-        return finding(None, "NoPrediction", "no window has been predicted yet");
+    let Some(model) = outlook.model else {
+        return finding(None, "NoPrediction", "fewer than three windows have been predicted");
     };
-    let verdict = Errors { mean_error: error, max_error: error }.verdict();
-    conditions::of_verdict(
-        verdict,
-        format!("the latest window's prediction was off by {} points", points(error)),
-    )
+    let message =
+        format!("the latest three windows' predictions were off by {} points", points(model.error.abs()));
+    conditions::of_verdict(if model.accurate { Verdict::Close } else { Verdict::FarOff }, message)
 }
 
-fn scaling_active(spec: &StorageClusterSpec, outlook: &Outlook, paused: bool) -> Finding {
+fn scaling_active(
+    spec: &StorageClusterSpec,
+    View { outlook, preparing, .. }: &View,
+    paused: bool,
+) -> Finding {
     let (fewest, most) = spec.size_range().into_inner();
     match outlook.rate {
         _ if paused => finding(false, PAUSED, "the size is held"),
+        _ if outlook.recommended.is_some() => finding(false, "Recommending", "see status.recommendedNodes"),
         _ if fewest == most => finding(false, "FixedSize", format!("the spec allows only {most} nodes")),
+        _ if *preparing => finding(false, "ExperimentStarting", "an experiment starts from spec.nodes"),
         None => finding(false, "NoData", "the size is held until every access point's load is known"),
         Some(_) => {
             finding(true, "Forecasting", format!("the forecast chooses from {fewest} to {most} nodes"))
@@ -193,22 +198,23 @@ fn scaling_active(spec: &StorageClusterSpec, outlook: &Outlook, paused: bool) ->
     }
 }
 
-fn scaling_limited(spec: &StorageClusterSpec, outlook: &Outlook) -> Finding {
-    match outlook.in_reach {
-        Some(false) if outlook.target == *spec.size_range().end() => {
-            finding(true, "AtMaxNodes", "the forecast wants more nodes; raise spec.autoscaling.maxNodes")
+fn scaling_limited(outlook: &Outlook) -> Finding {
+    let shedding =
+        outlook.admitted_rate.map_or_else(String::new, |rate| format!("; {rate:.0} req/s are let in"));
+    match outlook.bottleneck.filter(|_| outlook.in_reach == Some(false)) {
+        Some(Bottleneck::Capacity) => {
+            let message = format!("the forecast wants more nodes; raise spec.autoscaling.maxNodes{shedding}");
+            finding(true, "AtMaxNodes", message)
         }
-        Some(false) => {
-            finding(true, "OutOfReach", "more nodes would hardly help: the reads themselves are too slow")
-        }
-        _ => finding(false, "NotLimited", ""),
+        Some(other) => finding(true, "OutOfReach", format!("{}: {other}{shedding}", other.name())),
+        None => finding(false, "NotLimited", ""),
     }
 }
 
 #[cfg(test)]
 mod tests {
     use serde_json::json;
-    use sojourn_control::Reading;
+    use sojourn_control::{ModelAccuracy, Reading};
 
     use super::*;
     use crate::resources::fixtures;
@@ -216,14 +222,24 @@ mod tests {
     fn healthy() -> (StorageCluster, Facts) {
         let blueprint = fixtures::blueprint(json!({"autoscaling": {"maxNodes": 3}}));
         let reading = Some(Reading { observed: 0.90, predicted: Some(0.99) });
-        let outlook =
-            Outlook { nodes: 3, target: 3, rate: Some(0.0), reading, forecast: None, in_reach: Some(false) };
+        let outlook = Outlook {
+            nodes: 3,
+            target: 3,
+            rate: Some(0.0),
+            reading,
+            met: Some(false),
+            in_reach: Some(false),
+            bottleneck: Some(Bottleneck::Capacity),
+            model: Some(ModelAccuracy { accurate: false, error: -0.09, correction: 1.0 }),
+            ..Outlook::default()
+        };
         let view = View {
             generation: Some(1),
             outlook,
             objective: 0.95,
             ready: true,
             settled: true,
+            preparing: false,
             io: vec![],
             obstacle: None,
         };

@@ -39,6 +39,8 @@ pub struct View {
     pub objective: f64,
     pub ready: bool,
     pub settled: bool,
+    /// Whether the size is held for an experiment that has yet to start.
+    pub preparing: bool,
     /// Without repeats.
     pub io: Vec<IoStatus>,
     /// Why it cannot get on: a node cannot fill, or the state cannot be stored.

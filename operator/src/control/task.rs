@@ -55,7 +55,7 @@ impl Task {
         while watch::exists(&self.context.caches.clusters, &self.handle.cluster) {
             self.step().await;
             let mut next = self.controller.next_step();
-            if self.measurement.as_ref().is_some_and(Measurement::is_waiting) {
+            if self.is_preparing() {
                 next = next.min(clock::now() + AWAIT_GENERATORS_EVERY);
             }
             drop(tokio::time::timeout_at(clock::instant(next), self.handle.news.notified()).await);
@@ -102,13 +102,16 @@ impl Task {
         self.measurement = self.measurement.take().or_else(|| run.map(Measurement::new));
     }
 
+    fn is_preparing(&self) -> bool {
+        self.measurement.as_ref().is_some_and(Measurement::is_waiting)
+    }
+
     /// A pause holds the size where it is. An experiment starts from the spec's size, as on every backend.
     fn spec_in_force(&self, orders: &Orders) -> StorageClusterSpec {
         let fixed_at = |nodes| StorageClusterSpec { nodes, autoscaling: None, ..orders.spec.clone() };
-        let preparing = self.measurement.as_ref().is_some_and(Measurement::is_waiting);
         match self.controller.serving() {
             _ if orders.paused => fixed_at(self.controller.outlook().target),
-            Some(_) if preparing => fixed_at(orders.spec.nodes),
+            Some(_) if self.is_preparing() => fixed_at(orders.spec.nodes),
             _ => orders.spec.clone(),
         }
     }
@@ -155,6 +158,7 @@ impl Task {
             objective: orders.spec.sla.share(),
             ready: self.last_ready.is_some_and(|then| now < then + UNREADY_AFTER),
             settled: self.controller.is_settled(),
+            preparing: self.is_preparing(),
             io,
             obstacle: unstored.or(cannot_fill),
         };
