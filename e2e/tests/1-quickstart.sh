@@ -28,7 +28,7 @@ PATH=$PATH:$work check "kubectl sojourn status explains it" prints 'ScaledDown' 
 check "a mistyped name is answered with the right one" refuses 'there are: quickstart' sojourn status quickstar
 
 kubectl delete storagecluster quickstart >/dev/null
-sojourn results quickstart --out "$work/results"
+sojourn results quickstart --out "$work/results" >"$work/results.txt" 2>&1
 check "the results outlive the cluster, as the files of a local run" \
   test -s "$work/results/report.html" -a -s "$work/results/calibration.yaml"
 check "they record growth on Kubernetes, read through io_uring" jq -e \

@@ -79,6 +79,8 @@ eventually "until it is resumed" settled imageless 2
 edit stc/imageless '{"node": {"cache": "lots"}}'
 eventually "a cluster that is edited into nonsense stays Ready" \
   holds stc/imageless 'cond("Accepted").status == "False" and cond("Ready").status == "True"'
+kubectl delete service imageless >/dev/null
+eventually "and is still looked after" kubectl get service imageless
 leave
 
 a_minute_has_passed() { ((SECONDS - idle_since >= 60)); }

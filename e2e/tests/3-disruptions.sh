@@ -59,4 +59,10 @@ kubectl delete pod -l sojourn.dev/experiment=load >/dev/null
 eventually "an experiment that loses a generator fails, and says so" holds exp/load 'says("Failed"; "GeneratorFailed"; "generator")'
 sojourn results load --out "$work/partial" -o json >"$work/partial.json" 2>/dev/null
 check "what it measured is kept, marked as incomplete" jq -e '(.complete | not) and .requests.ok > 0' "$work/partial.json"
+
+object Experiment orphan 'phases: [{duration: 1h, rate: 10}]' | apply
+await holds exp/orphan 'cond("Complete").reason == "Running"'
+kubectl delete stc busy >/dev/null
+eventually "one that loses its cluster fails too" holds exp/orphan 'says("Failed"; "ClusterDeleted"; "busy")'
+eventually "and its load stops" holds 'jobs -l sojourn.dev/experiment=orphan' '.items == []'
 leave

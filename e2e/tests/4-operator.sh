@@ -6,7 +6,7 @@ enter operator
 operators="pods -n $operator_namespace -l app.kubernetes.io/component=operator"
 leader() { kubectl -n "$operator_namespace" get lease sojourn-operator -o jsonpath='{.spec.holderIdentity}'; }
 # signal SIGNAL CONTAINER: from its host, as the kernel would send it. Deleting the pod would let it say goodbye.
-signal() { docker exec "$kind_cluster-control-plane" ctr -n k8s.io tasks kill --signal "$1" "$2"; }
+signal() { docker exec -e CONTAINERD_SUPPRESS_DEPRECATION_WARNINGS=true "$kind_cluster-control-plane" ctr -n k8s.io tasks kill --signal "$1" "$2"; }
 container_of() { kubectl -n "$operator_namespace" get pod "$1" -o json | jq -r '.status.containerStatuses[0].containerID | split("/")[-1]'; }
 
 small_cluster steady 'nodes: 2' | apply
@@ -40,6 +40,18 @@ await_success second
 check "it replayed its trace, after the first had ended" holds exp/second \
   ".status | .requests == 200 and .startTime >= \"$(field exp/first .status.completionTime)\""
 
+object Experiment endless 'phases: [{duration: 1h, rate: 10}]' | apply
+await holds exp/endless 'cond("Complete").reason == "Running"'
+object Experiment next 'warmup: 0, phases: [{duration: 1s, rate: 50}]' | apply
+kubectl delete exp endless >/dev/null
+await_success next
+eventually "deleting a running experiment stopped its load, and passed the turn on" \
+  holds 'pods -l sojourn.dev/experiment=endless' '.items == []'
+
+# From here on, only the stored state says that the cluster has three nodes.
+edit stc/steady '{"nodes": 1, "autoscaling": {"maxNodes": 4, "scaleDownAfter": "1h"}}'
+await settled steady 3
+map=$(field configmap/steady-map '.data["map.json"]')
 storage=$(uids sojourn.dev/cluster=steady,app.kubernetes.io/component=storage-node)
 upgrade --set replicas=0
 await holds "$operators" '.items == []'
@@ -56,6 +68,8 @@ edit stc/steady '{"sla": {"percentile": 90}}'
 await settled steady 3
 check "and keeps the storage pods and their volumes" \
   test "$(uids sojourn.dev/cluster=steady,app.kubernetes.io/component=storage-node)" = "$storage"
+check "the new operator holds the size and the map that the old one chose" \
+  test "$(field configmap/steady-map '.data["map.json"]')" = "$map"
 
 first_leader=$(leader)
 leading() { namespace=$operator_namespace metrics_of "$1" | awk '$1 == "sojourn_operator_leader" { print $2 + 0 }'; }

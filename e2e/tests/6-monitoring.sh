@@ -28,7 +28,7 @@ kubectl get pods -A -l app.kubernetes.io/name=sojourn -o json | jq --arg proxy "
   | {targets: [$proxy], labels: {__metrics_path__: "/api/v1/namespaces/\(.namespace)/pods/\(.name):9090/proxy/metrics",
      namespace, instance: .name, storage_cluster: (.labels["sojourn.dev/cluster"] // "")}}]' >"$work/targets.json"
 for path in $(jq -r '.[].labels.__metrics_path__' "$work/targets.json"); do
-  curl -fsS "$proxy$path" | check "promtool passes the metrics of $(cut -d/ -f7 <<<"$path")" promtool check metrics
+  curl -fsS --noproxy "*" "$proxy$path" | check "promtool passes the metrics of $(cut -d/ -f7 <<<"$path")" promtool check metrics
 done
 
 cat >"$work/prometheus.yaml" <<END
@@ -40,7 +40,7 @@ prometheus --config.file "$work/prometheus.yaml" --storage.tsdb.path "$work/tsdb
 helpers+=($!)
 await grep -q 'Listening on' "$work/prometheus.log"
 server=$(grep 'Listening on' "$work/prometheus.log" | grep -o '127.0.0.1:[0-9]*')
-answers() { curl -fsS "$server/api/v1/query" --data-urlencode "query=$1" | jq -e '.data.result[0].value[1] | . and . != "NaN"'; }
+answers() { curl -fsS --noproxy "*" "$server/api/v1/query" --data-urlencode "query=$1" | jq -e '.data.result[0].value[1] | . and . != "NaN"'; }
 
 eventually "Prometheus scrapes the operator, two nodes, the access point and the generator" answers 'sum(up) == 5'
 eventually "it has predicted beside observed" answers 'sojourn_cluster_predicted_ratio - sojourn_cluster_observed_ratio'
