@@ -18,14 +18,16 @@ const MAX_TRIES: usize = 3;
 const RETRIES_A_REQUEST: f64 = 0.2;
 /// Enough for all that is in flight to a node when it dies.
 const RETRY_RESERVE: f64 = 4096.0;
-/// How often held requests are looked at: a twentieth of rate control's usual interval.
-const RELEASE_PERIOD: Duration = Duration::from_millis(1);
+/// Held requests are looked at this many times in rate control's interval, but no more often than the shortest period.
+const RELEASES_AN_INTERVAL: u32 = 20;
+const SHORTEST_RELEASE_PERIOD: Duration = Duration::from_millis(1);
 
 /// `T` is the caller's handle on a request, given back with the decision.
 pub struct Router<T> {
     selector: Selector,
     backlog: Backlog<(Attempt, Reach, T)>,
     next_release: Duration,
+    release_period: Duration,
     gate: Gate,
     retries: Budget,
     hedging: Option<Hedging>,
@@ -41,6 +43,7 @@ impl<T> Router<T> {
             selector: Selector::new(spec, locator, seed, now),
             backlog: Backlog::new(spec.backlog as usize),
             next_release: now,
+            release_period: (spec.c3.interval.0 / RELEASES_AN_INTERVAL).max(SHORTEST_RELEASE_PERIOD),
             gate: Gate::default(),
             retries: Budget::new(RETRIES_A_REQUEST, RETRY_RESERVE),
             hedging: spec.hedge.map(Hedging::new),
@@ -106,7 +109,7 @@ impl<T> Router<T> {
             return Some((Routed::Send(node), handle));
         }
         if self.backlog.len() == 0 {
-            self.next_release = now + RELEASE_PERIOD;
+            self.next_release = now + self.release_period;
         }
         let (.., handle) = self.backlog.push(&candidates, (attempt, reach, handle)).err()?;
         refused(Refusal::BacklogFull, handle)
@@ -208,7 +211,7 @@ impl<T> Router<T> {
 
     /// The held requests that may go now, or whose time has run out.
     pub fn release(&mut self, now: Duration) -> Vec<(Routed, T)> {
-        self.next_release = now + RELEASE_PERIOD;
+        self.next_release = now + self.release_period;
         let mut released = Vec::new();
         self.backlog.drain(|(attempt, reach, handle)| {
             let candidates = self.selector.candidates(&attempt, reach, now);
