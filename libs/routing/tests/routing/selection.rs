@@ -123,6 +123,15 @@ fn hedges_stay_within_their_budget() {
 }
 
 #[test]
+fn a_key_with_one_replica_is_not_hedged() {
+    let mut rig = Rig::new(3, json!({"hedge": {"after": "5ms"}}));
+    rig.spec.replication = 1;
+    rig.resize(3);
+    let node = rig.send(7);
+    assert_eq!(rig.router.second_try(&rig.attempt(7, &[node]), rig.now + ms(5)), None);
+}
+
+#[test]
 fn a_node_that_left_is_draining_until_its_last_request_ends() {
     let mut rig = Rig::new(4, json!({"selection": "leastOutstanding"}));
     let sent: Vec<_> = (0..20).map(|key| rig.send(key)).collect();
