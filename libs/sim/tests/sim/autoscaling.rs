@@ -34,24 +34,28 @@ fn specs(cluster_changes: Value, experiment_changes: Value) -> (StorageClusterSp
     let mut experiment = json!({"keys": {"distribution": "uniform"}, "simulation": {"nodeStart": "60s"}});
     overlay(&mut cluster, cluster_changes);
     overlay(&mut experiment, experiment_changes);
-    (from_value(cluster, "spec").unwrap(), from_value(experiment, "spec").unwrap())
+    (
+        from_value(cluster, "spec").expect("the specs are valid"),
+        from_value(experiment, "spec").expect("the specs are valid"),
+    )
 }
 
 /// The record, and the last outlook under load. Readiness is checked all along: load must have no part in it.
 fn run((cluster, experiment): (StorageClusterSpec, ExperimentSpec)) -> (Record, Outlook) {
-    cluster.validate().and_then(|()| experiment.validate(&cluster)).unwrap();
-    let workload = Workload::new(&experiment, &cluster, None).unwrap();
-    let mut simulation = Simulation::new(&cluster, &experiment, &workload, None).unwrap();
+    cluster.validate().and_then(|()| experiment.validate(&cluster)).expect("the specs are valid");
+    let workload = Workload::new(&experiment, &cluster, None).expect("the specs are valid");
+    let mut simulation =
+        Simulation::new(&cluster, &experiment, &workload, None).expect("the specs are valid");
     let mut outlook = Outlook::default();
     while !simulation.is_complete() {
-        simulation.step().unwrap();
+        simulation.step().expect("it runs");
         let controller = simulation.controller();
         assert!(controller.is_ready());
         if controller.recorder().is_some_and(|recorder| recorder.progress().phase.is_some()) {
             outlook = controller.outlook();
         }
     }
-    (simulation.finish().unwrap(), outlook)
+    (simulation.finish().expect("it runs"), outlook)
 }
 
 fn steps(phases: &[(u32, u32)]) -> Value {
@@ -68,7 +72,7 @@ fn last_miss_ends(record: &Record) -> f64 {
 }
 
 fn example(text: &str) -> (StorageClusterSpec, ExperimentSpec) {
-    let mut manifest = Manifest::parse(text.as_bytes()).unwrap();
+    let mut manifest = Manifest::parse(text.as_bytes()).expect("the specs are valid");
     (manifest.clusters.remove(0).spec, manifest.experiments.remove(0).spec)
 }
 
