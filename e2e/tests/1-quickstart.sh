@@ -4,6 +4,18 @@
 source "$(dirname "$0")/../lib.sh"
 enter quickstart
 
+# The load outgrows three nodes within seconds, and new ones must join before a request times out. kind's
+# provisioner takes longer than that on a busy machine, since it runs a pod for each volume. So these are ready made.
+for worker in "$kind_cluster-worker" "$kind_cluster-worker2"; do
+  docker exec "$worker" mkdir -p /var/spare/{1..6}
+  for number in {1..6}; do
+    echo "---
+{apiVersion: v1, kind: PersistentVolume, metadata: {name: $worker-$number, labels: {spare: 'true'}}, spec: {
+  storageClassName: standard, capacity: {storage: 1Gi}, accessModes: [ReadWriteOnce], local: {path: /var/spare/$number},
+  nodeAffinity: {required: {nodeSelectorTerms: [{matchExpressions: [{key: kubernetes.io/hostname, operator: In, values: [$worker]}]}]}}}}"
+  done
+done | apply
+
 apply <"$root/examples/quickstart.yaml"
 eventually "the cluster turns Ready" holds stc/quickstart 'cond("Ready").status == "True"'
 check "its nodes read through io_uring" holds stc/quickstart '.status.ioEngine == "io_uring"'
@@ -38,3 +50,4 @@ check "they record growth on Kubernetes, read through io_uring" jq -e \
 kubectl delete --ignore-not-found -f "$root/examples/quickstart.yaml" >/dev/null
 eventually "deleting the objects removes their pods, claims and everything else" \
   holds 'all,pvc,secrets,configmaps,pdb -l sojourn.dev/cluster' '.items == []'
+kubectl delete pv -l spare >/dev/null

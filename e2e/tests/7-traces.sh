@@ -22,7 +22,7 @@ spec:
       image: sojourn:e2e
       volumeMounts: [{name: logs, mountPath: /logs}]
       env: [{name: ROWS, value: $(jq -Rs . <<<"$rows")}]
-      command: [sh, -ec, 'mkdir /logs/web; printenv ROWS >/logs/web/day.csv']
+      command: [sh, -ec, 'mkdir /logs/web; echo "\$ROWS" >/logs/web/day.csv']
 YAML
 
 # kind's hosts are Debian, so they have Perl. This one answers every request with the rows.
