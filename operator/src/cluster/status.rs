@@ -92,9 +92,9 @@ pub fn news<'a>(before: &ClusterStatus, after: &'a ClusterStatus) -> Vec<(Severi
         let severity = match (kind, news.status == "True", news.reason.as_str()) {
             (READY, true, _) | (SETTLED, _, PAUSED) => Severity::Normal,
             (SETTLED, false, reason) if !ON_ITS_WAY.contains(&reason) => Severity::Warning,
-            (READY, _, UNREACHABLE) | (IO_URING, _, FELL_BACK) | (SCALING_LIMITED, true, _) => {
-                Severity::Warning
-            }
+            // A new cluster's first map takes a moment to arrive, which is no outage.
+            (READY, _, UNREACHABLE) if conditions::is_true(&before.conditions, READY) => Severity::Warning,
+            (IO_URING, _, FELL_BACK) | (SCALING_LIMITED, true, _) => Severity::Warning,
             _ => return None,
         };
         Some((severity, news))

@@ -85,7 +85,8 @@ impl Role<'_> {
         let spread = self.settings.spread;
         [(spread.hosts, "kubernetes.io/hostname"), (spread.zones, "topology.kubernetes.io/zone")]
             .into_iter()
-            .filter_map(move |(wanted, key)| (wanted == firmness).then(|| key.into()))
+            .filter(move |(wanted, _)| *wanted == firmness)
+            .map(|(_, key)| key.into())
     }
 
     /// Not a soft spread constraint: the scheduler would pass over every host that has no zone.
