@@ -6,3 +6,4 @@ mod run;
 mod signals;
 mod support;
 mod up;
+mod what_if;

@@ -1,7 +1,7 @@
 //! What is known of a cluster without measuring it.
 
 use serde::{Deserialize, Serialize};
-use sojourn_crds::{Selection, Span, StorageClusterSpec};
+use sojourn_crds::{Autoscaling, Selection, Span, StorageClusterSpec};
 
 /// The part of a spec that a predictor may read. It leaves out `node.device`: service times are measured.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,8 +27,11 @@ pub struct Backpressure {
 impl Layout {
     pub fn of(spec: &StorageClusterSpec) -> Self {
         let routing = &spec.access_points;
-        let holds_back =
-            routing.c3.rate_control && matches!(routing.selection, Selection::C3 | Selection::RoundRobin);
+        // Admission control refuses what would otherwise be held.
+        let sheds = spec.autoscaling.as_ref().is_some_and(Autoscaling::admission_control);
+        let holds_back = !sheds
+            && routing.c3.rate_control
+            && matches!(routing.selection, Selection::C3 | Selection::RoundRobin);
         Self {
             backpressure: holds_back
                 .then_some(Backpressure { tolerance: routing.c3.tolerance, backlog: routing.backlog }),

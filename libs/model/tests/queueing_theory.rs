@@ -1,7 +1,9 @@
 //! `meanField` against the queues whose answers are known exactly.
 
+use std::time::Duration;
+
 use sojourn_crds::{Selection, Span};
-use sojourn_model::{Bursts, Calibration, Law};
+use sojourn_model::{Backpressure, Bursts, Calibration, Law, fit_service};
 
 const MEAN: Span = Span::millis(8);
 
@@ -76,5 +78,36 @@ fn stepping_through_time_agrees_with_the_steady_state() {
         let steady = Calibration { replication: 3, selection, ..disk(Law::Gamma { mean: MEAN, shape: 3.0 }) };
         let stepped = Calibration { bursts: Bursts(vec![0.001; 7]), ..steady.clone() };
         assert_near(mean_wait(&stepped, 0.8, 6) / mean_wait(&steady, 0.8, 6), 1.0, 0.01);
+    }
+}
+
+#[test]
+fn backpressure_holds_cache_hits_back_in_overload_only() {
+    let free = Calibration { miss_ratio: 0.5, ..disk(Law::Exponential { mean: MEAN }) };
+    let backpressure = Some(Backpressure { tolerance: Span::secs(1), backlog: 4096 });
+    let held = Calibration { backpressure, ..free.clone() };
+    assert_near(held.forecast(150.0, 1).within(0.01), free.forecast(150.0, 1).within(0.01), 1e-4);
+    assert_eq!([&free, &held].map(|cluster| cluster.forecast(500.0, 1).within(0.01)), [0.5, 0.0]);
+}
+
+#[test]
+fn each_law_is_recognised_from_its_own_quantiles() {
+    let laws = [
+        Law::Constant { mean: MEAN },
+        Law::Exponential { mean: MEAN },
+        Law::Gamma { mean: MEAN, shape: 3.0 },
+        Law::Normal { mean: MEAN, deviation: Span::millis(2) },
+    ];
+    for law in laws {
+        let mut micros = 0;
+        let quantile = |rank: u32| {
+            while law.within(micros as f64 * 1e-6) < (f64::from(rank) + 0.5) / 5000.0 {
+                micros += 1;
+            }
+            Duration::from_micros(micros)
+        };
+        let fits = fit_service(&(0..5000).map(quantile).collect());
+        assert_eq!(fits[0].law.name(), law.name());
+        assert!(fits[0].distance < 0.005 && fits[3].distance > 0.1, "{fits:?}");
     }
 }
