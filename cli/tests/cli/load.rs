@@ -1,5 +1,4 @@
 //! `sojourn load` and `sojourn analyze`, and the loads that `sojourn run` takes.
-#![allow(clippy::unwrap_used)]
 
 use std::sync::{Arc, Mutex};
 use std::time::Duration;

@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use sojourn_storage::DISK_QUEUE_LIMIT;
 
-use crate::mean_field::{DiskPath, Disks, Response, Routing, Setting};
+use crate::mean_field::{Backlog, DiskPath, Disks, Response, Routing, Setting};
 use crate::{Backpressure, Calibration, Delay, DiskGroup, Prediction, Target, covers, search};
 
 /// The disk load at which the model's range ends. Beyond it, an error of 1% in a measured service time
@@ -90,10 +90,12 @@ impl Calibration {
         groups.iter().map(disks).collect()
     }
 
-    pub(crate) fn response(&self, disks: Vec<DiskPath>) -> Response {
+    pub(crate) fn response(&self, disks: Vec<DiskPath>, nodes: u32) -> Response {
         Response {
             disks,
-            tolerance: self.backpressure.map(|backpressure| backpressure.tolerance.seconds()),
+            backlog: self
+                .backpressure
+                .map(|rule| Backlog::new(rule.tolerance.seconds(), nodes, self.replication)),
             origin_share: self.origin_ratio,
             origin: self.origin.clone(),
             overhead: self.overhead.clone(),
@@ -133,7 +135,7 @@ impl Calibration {
             disks.share = self.disk_ratio(nodes) * group.share * group.load;
         }
         let paths = disks.into_iter().map(|disks| disks.in_the_long_run(rate, &self.bursts));
-        let mut prediction = self.response(paths.collect()).into_prediction(rate, nodes);
+        let mut prediction = self.response(paths.collect(), nodes).into_prediction(rate, nodes);
         prediction.limit_rate = self.limit_rate(nodes);
         let load = self.load(rate, nodes);
         if load >= 1.0 {

@@ -22,6 +22,8 @@ pub struct Predictor {
     hit_line: HitLine,
     /// Where each disk stood at the end of the last window, in the model.
     queues: BTreeMap<DiskId, Arc<Levels>>,
+    /// The wait that those queues have been falling from, in seconds.
+    peak_wait: f64,
 }
 
 impl Predictor {
@@ -31,6 +33,7 @@ impl Predictor {
             service: ServiceTracker::default(),
             hit_line: HitLine::default(),
             queues: BTreeMap::new(),
+            peak_wait: 0.0,
         }
     }
 
@@ -124,7 +127,8 @@ impl Predictor {
                 start.add((members.len() as f64).recip(), earlier.get(member).map_or(&idle, |levels| levels));
             }
             let part = disks.part;
-            let (path, end) = disks.follow(start, rate, profile, seconds);
+            let (mut path, end) = disks.follow(start, rate, profile, seconds);
+            path.falling_from = path.falling_from.map(|wait| wait.max(self.peak_wait));
             let end = Arc::new(end);
             self.queues.extend(members.iter().map(|member| (*member, end.clone())));
             for ((node, _), wait) in members.iter().filter_map(|member| Some((member, path.waits.mean?))) {
@@ -134,7 +138,8 @@ impl Predictor {
             }
             paths.push(path);
         }
-        let mut prediction = window.response(paths).into_prediction(usage.rate(), window.nodes);
+        self.peak_wait = paths.iter().filter_map(|path| path.falling_from).fold(0.0, f64::max);
+        let mut prediction = window.response(paths, window.nodes).into_prediction(usage.rate(), window.nodes);
         let used = waits.into_iter().filter(|(_, (reads, _))| *reads > 0.0);
         prediction.node_waits = used.map(|(node, (reads, waited))| (node, waited / reads)).collect();
         prediction.limit_rate = window.limit_rate(window.nodes);

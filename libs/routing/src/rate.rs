@@ -76,10 +76,14 @@ impl RateControl {
     pub fn answered(&mut self, spec: &C3, feedback: &Feedback, now: Duration) {
         self.advance(spec, now);
         self.replies.current += 1.0;
-        if self.standing_seconds(feedback) <= spec.tolerance.seconds() {
+        let (standing, tolerance) = (self.standing_seconds(feedback), spec.tolerance.seconds());
+        if standing <= tolerance {
+            // After a long cut the cubic is steep, and would empty the whole backlog into a node that is still full.
+            let is_crowded = self.last_cut.is_some() && standing > tolerance / 2.0;
+            let ceiling = if is_crowded { 2.0 * self.replies.average.max(MIN_LIMIT) } else { f64::INFINITY };
             // Growing at half use keeps the limit clear of the chance bursts of a load that the node can serve.
             if 2.0 * self.sends.current >= self.limit || self.limit < INITIAL_LIMIT {
-                self.raise(spec, now);
+                self.raise(spec, ceiling, now);
             }
         } else if self.sends.average > self.replies.average.max(MIN_LIMIT)
             && now >= self.last_change + spec.hysteresis.map_or(2 * spec.interval.0, |span| span.0)
@@ -102,12 +106,12 @@ impl RateControl {
     }
 
     /// The curve `γ·(ΔT − ∛(β·R₀/γ))³ + R₀`: quickly back to the rate of the last cut, level there, then probing.
-    fn raise(&mut self, spec: &C3, now: Duration) {
+    fn raise(&mut self, spec: &C3, ceiling: f64, now: Duration) {
         let curve = self.last_cut.map_or(f64::INFINITY, |(saturation, at)| {
             let millis = now.saturating_sub(at).as_secs_f64() * 1e3;
             spec.gamma * (millis - (spec.beta * saturation / spec.gamma).cbrt()).powi(3) + saturation
         });
-        let raised = curve.min(self.limit + spec.max_step);
+        let raised = curve.min(self.limit + spec.max_step).min(ceiling);
         if raised > self.limit {
             self.tokens += raised - self.limit;
             (self.limit, self.last_change) = (raised, now);

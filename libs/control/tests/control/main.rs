@@ -1,3 +1,5 @@
+#![allow(clippy::unwrap_used)]
+
 mod autoscaler;
 mod comparison;
 mod membership;

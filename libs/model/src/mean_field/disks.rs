@@ -35,18 +35,20 @@ impl Disks {
     }
 
     fn path(self, waits: Waits) -> DiskPath {
-        DiskPath { share: self.share, waits, service: self.service }
+        DiskPath { share: self.share, waits, falling_from: None, service: self.service }
     }
 
     /// Through one window of a run, from the state that the last one left to the state at its end.
     pub fn follow(self, start: Levels, rate: f64, profile: &RateProfile, seconds: f64) -> (DiskPath, Levels) {
         let mut queue = self.queue();
+        let (jobs_at_start, pace) = (start.mean_jobs(), self.service.mean() / f64::from(self.slots));
         queue.resume(start);
         for stretch in &profile.stretches {
             queue.run(stretch.rate * rate * self.part, stretch.length * seconds);
         }
         let (waits, end) = queue.finish();
-        (self.path(waits), end)
+        let falling_from = (end.mean_jobs() < jobs_at_start).then_some(jobs_at_start * pace);
+        (DiskPath { falling_from, ..self.path(waits) }, end)
     }
 
     /// In the long run at a mean of `rate`.

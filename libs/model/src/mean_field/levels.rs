@@ -24,6 +24,10 @@ impl Levels {
         }
     }
 
+    pub fn mean_jobs(&self) -> f64 {
+        (self.first..).zip(&self.phases).map(|(jobs, phases)| jobs as f64 * total(phases)).sum()
+    }
+
     pub fn idle() -> Self {
         Self { first: 0, phases: vec![[1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]] }
     }

@@ -2,6 +2,7 @@
 //! arrival rate as it rises and falls, while routing steers reads by what it can see of the other disks.
 //! docs/models.md derives it.
 
+mod backlog;
 mod deep;
 mod disks;
 mod levels;
@@ -14,6 +15,7 @@ mod sight;
 mod steady;
 mod waits;
 
+pub(crate) use backlog::Backlog;
 pub(crate) use disks::Disks;
 pub(crate) use levels::Levels;
 pub(crate) use queue::Queue;

@@ -135,9 +135,9 @@ impl Queue {
     }
 
     fn mean_jobs(&self) -> f64 {
-        let shallow =
-            (self.levels.first..).zip(&self.levels.phases).map(|(jobs, phases)| jobs as f64 * total(phases));
-        shallow.sum::<f64>() + self.deep.waiting() + self.slots as f64 * self.deep.shares.iter().sum::<f64>()
+        self.levels.mean_jobs()
+            + self.deep.waiting()
+            + self.slots as f64 * self.deep.shares.iter().sum::<f64>()
     }
 
     /// One tick in which `reads` arrive on average. It is recorded as `repeats` ticks.

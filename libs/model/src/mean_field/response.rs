@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use sojourn_stats::Overhead;
 
-use super::Waits;
+use super::{Backlog, Waits};
 use crate::{Delay, ModelName, Prediction, StageMeans};
 
 /// The latency that no queue or device accounts for.
@@ -30,14 +30,15 @@ pub struct DiskPath {
     /// Of all requests.
     pub share: f64,
     pub waits: Waits,
+    /// If the queues are draining, the wait that they began with, in seconds.
+    pub falling_from: Option<f64>,
     pub service: Delay,
 }
 
 #[derive(Clone, Debug)]
 pub struct Response {
     pub disks: Vec<DiskPath>,
-    /// The seconds of a disk's wait beyond which every request is held back, if there is such a limit.
-    pub tolerance: Option<f64>,
+    pub backlog: Option<Backlog>,
     pub origin_share: f64,
     pub origin: Delay,
     pub overhead: Overheads,
@@ -51,9 +52,8 @@ impl Response {
     /// The share of the requests that need no disk which are held back for no longer than `seconds`.
     fn released_within(&self, seconds: f64) -> f64 {
         let on_disks: f64 = self.disks.iter().map(|path| path.share).sum();
-        let Some(tolerance) = self.tolerance.filter(|_| on_disks > 0.0) else { return 1.0 };
-        let released =
-            |path: &DiskPath| path.share * (path.waits.none() + path.waits.some_within(tolerance + seconds));
+        let Some(backlog) = self.backlog.filter(|_| on_disks > 0.0) else { return 1.0 };
+        let released = |path: &DiskPath| path.share * backlog.released_within(path, seconds);
         self.disks.iter().map(released).sum::<f64>() / on_disks
     }
 

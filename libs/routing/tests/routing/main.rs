@@ -1,3 +1,5 @@
+#![allow(clippy::unwrap_used)]
+
 mod placement;
 mod rate_control;
 mod rig;

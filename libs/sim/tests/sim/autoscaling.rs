@@ -12,16 +12,7 @@ use sojourn_workload::Workload;
 const WINDOW: f64 = 30.0;
 const NODE_START: f64 = 60.0;
 
-fn overlay(base: &mut Value, changes: Value) {
-    match (base, changes) {
-        (Value::Object(base), Value::Object(changes)) => {
-            changes
-                .into_iter()
-                .for_each(|(name, change)| overlay(base.entry(name).or_insert(Value::Null), change));
-        }
-        (base, change) => *base = change,
-    }
-}
+use crate::scenarios::overlay;
 
 fn specs(cluster_changes: Value, experiment_changes: Value) -> (StorageClusterSpec, ExperimentSpec) {
     let mut cluster = json!({

@@ -1,3 +1,5 @@
+#![allow(clippy::unwrap_used)]
+
 mod autoscaling;
 mod determinism;
 mod faults;

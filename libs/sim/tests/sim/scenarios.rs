@@ -13,7 +13,7 @@ pub struct Scenario {
     experiment: Value,
 }
 
-fn overlay(base: &mut Value, changes: Value) {
+pub fn overlay(base: &mut Value, changes: Value) {
     match (base, changes) {
         (Value::Object(base), Value::Object(changes)) => {
             changes
