@@ -18,9 +18,20 @@ impl Admin for Proxy {
     fn report(&self, registry: &mut Registry) {
         let (activity, routing) = (self.books.activity(), self.dispatcher.snapshot());
         let registry = registry.sub_registry_with_prefix("access_point");
-        metrics::counter(registry, "requests", "Reads that arrived", activity.demand.requests);
-        metrics::counter(registry, "failures", "Reads that got no node's answer", activity.failed);
-        metrics::counter(registry, "retries", "Tries on another replica", activity.retries);
+        metrics::counter(registry, "requests", "Requests that arrived", activity.demand.requests);
+        metrics::counter(registry, "writes", "Those of them that write or delete", activity.demand.writes);
+        metrics::counter(
+            registry,
+            "failures",
+            "Requests that got no node's answer, or no majority's",
+            activity.failed,
+        );
+        metrics::counter(
+            registry,
+            "retries",
+            "Tries on another replica, and writes made again at a later version",
+            activity.retries,
+        );
         metrics::counter(registry, "extra_reads", "Hedges, probes and second tries", activity.extra_reads);
         metrics::counter(registry, "forwarded", "Reads served by their home site", activity.forwarded);
         metrics::histogram(
@@ -47,13 +58,14 @@ impl Admin for Proxy {
                 json(&AccessPointStatus {
                     incarnation: self.incarnation,
                     map_version: routing.map_version,
+                    epoch: routing.epoch,
                     draining: routing.draining,
                     activity: self.books.activity(),
                 })
             }
             (&Method::PUT, MAP) => {
-                let MapUpdate { map, access_points, located, admission } = call.json()?;
-                self.dispatcher.set_map(&map, Some(access_points)).map_err(Rejection::bad_request)?;
+                let MapUpdate { view, access_points, located, admission } = call.json()?;
+                self.dispatcher.set_view(view, Some(access_points)).map_err(Rejection::bad_request)?;
                 self.dispatcher.locate(located);
                 self.dispatcher.set_admission(admission);
                 json(&())

@@ -33,9 +33,12 @@ impl Books {
 
 impl Entry<'_> {
     /// Makes it a part of the demand on this site's nodes.
-    pub fn serve_here(&mut self) {
+    pub fn serve_here(&mut self, writes: bool) {
         self.is_local = true;
-        self.books.count(|activity| activity.demand.record_arrival(self.arrived));
+        self.books.count(|activity| {
+            activity.demand.record_arrival(self.arrived);
+            activity.demand.writes += u64::from(writes);
+        });
     }
 
     pub fn close(mut self, key_hash: u64, bytes: u64, served: Option<&Served>) {

@@ -3,13 +3,16 @@
 use std::collections::BTreeMap;
 use std::net::SocketAddr;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use anyhow::Context;
 use hyper::http::uri::Authority;
 use parking_lot::Mutex;
 use sojourn_crds::AccessPoints;
-use sojourn_routing::{Admission, Attempt, Completion, Locator, Map, Refusal, Routed, Router};
+use sojourn_routing::{
+    Admission, Attempt, Ballot, Completion, Map, Quorum, Refusal, Roster, Routed, Router, View,
+};
 use sojourn_stats::NodeId;
 use sojourn_wire::clock;
 use tokio::sync::{Notify, oneshot};
@@ -23,11 +26,12 @@ pub(crate) struct Dispatcher {
     /// `None` until there is a map.
     table: Mutex<Option<Table>>,
     something_held: Notify,
+    is_written: AtomicBool,
 }
 
 struct Table {
     router: Router<Waiter>,
-    version: u64,
+    roster: Arc<Roster>,
     addresses: Vec<Authority>,
     /// These go before the map's addresses, each until it fails.
     located: BTreeMap<NodeId, Authority>,
@@ -42,6 +46,7 @@ impl Table {
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Snapshot {
     pub map_version: Option<u64>,
+    pub epoch: u64,
     pub draining: bool,
     pub held: usize,
     pub in_flight: u32,
@@ -82,33 +87,79 @@ impl Drop for Permit {
 
 impl Dispatcher {
     pub fn new(spec: AccessPoints, seed: u64) -> Arc<Self> {
-        Arc::new(Self { spec, seed, table: Mutex::new(None), something_held: Notify::new() })
+        Arc::new(Self {
+            spec,
+            seed,
+            table: Mutex::new(None),
+            something_held: Notify::new(),
+            is_written: AtomicBool::new(false),
+        })
     }
 
-    /// Routes by `map` from now on, unless a newer one is in use.
-    pub fn set_map(&self, map: &Map, access_points: Option<u32>) -> anyhow::Result<()> {
-        let locator = Locator::new(map)?;
-        let addresses = map.nodes.iter().map(|node| {
-            node.address
-                .parse()
-                .with_context(|| format!("node {}'s address `{}` is not host:port", node.id, node.address))
-        });
-        let addresses = addresses.collect::<anyhow::Result<_>>()?;
+    /// Routes by `view` from now on, unless a newer one is in use.
+    pub fn set_view(&self, view: View, access_points: Option<u32>) -> anyhow::Result<()> {
+        let parse = |node: NodeId| {
+            let address = view.address_of(node).unwrap_or_default();
+            address.parse().with_context(|| format!("node {node}'s address `{address}` is not host:port"))
+        };
+        let addresses = (0..view.nodes()).map(NodeId).map(parse).collect::<anyhow::Result<_>>()?;
+        let roster = Arc::new(Roster::new(view)?);
+        let locator = roster.serving().context("the view has no map that serves")?.clone();
+        self.is_written.fetch_or(roster.view.written, Ordering::Relaxed);
         let mut table = self.table.lock();
         let table = match &mut *table {
-            Some(table) if table.version >= map.version => table,
+            Some(table) if table.roster.view.epoch >= roster.view.epoch => table,
             Some(table) => {
-                table.router.set_map(locator, clock::now());
-                (table.version, table.addresses) = (map.version, addresses);
+                if table.roster.view.serving != roster.view.serving {
+                    table.router.set_map(locator, clock::now());
+                }
+                (table.roster, table.addresses) = (roster, addresses);
                 table
             }
             none => {
                 let router = Router::new(&self.spec, locator, self.seed, clock::now());
-                none.insert(Table { router, version: map.version, addresses, located: BTreeMap::new() })
+                none.insert(Table { router, roster, addresses, located: BTreeMap::new() })
             }
         };
         access_points.into_iter().for_each(|count| table.router.set_access_points(count));
         Ok(())
+    }
+
+    /// A map with no epoch serves reads, and the nodes bring it up to date at the first write.
+    pub fn set_map(&self, map: Map) -> anyhow::Result<()> {
+        self.set_view(View { serving: Some(map), ..View::default() }, None)
+    }
+
+    pub fn is_written(&self) -> bool {
+        self.is_written.load(Ordering::Relaxed)
+    }
+
+    pub fn admits_write(&self) -> bool {
+        self.is_written.store(true, Ordering::Relaxed);
+        self.table.lock().as_mut().is_none_or(|table| table.router.admits(clock::now()))
+    }
+
+    pub fn quorum(&self, key_hash: u64) -> Option<Quorum> {
+        Some(self.table.lock().as_ref()?.roster.quorum(key_hash))
+    }
+
+    /// The nodes to ask for a majority of the key's replicas, and the view that says so.
+    pub fn enlist(
+        self: &Arc<Self>,
+        key_hash: u64,
+        deadline: Duration,
+    ) -> Option<(Arc<Roster>, Ballot, Vec<Permit>)> {
+        let Some(table) = &mut *self.table.lock() else { return None };
+        let quorum = table.roster.quorum(key_hash);
+        let nodes = table.router.send_to_all(&quorum, clock::now());
+        let permits = nodes.iter().map(|node| self.permit(table, *node, deadline)).collect();
+        Some((table.roster.clone(), quorum.ballot(nodes), permits))
+    }
+
+    pub fn find(&self, node: NodeId) -> Option<(Arc<Roster>, Authority)> {
+        let Some(table) = &*self.table.lock() else { return None };
+        let address = table.located.get(&node).or(table.addresses.get(node.index()))?;
+        Some((table.roster.clone(), address.clone()))
     }
 
     pub fn locate(&self, nodes: BTreeMap<NodeId, SocketAddr>) {
@@ -123,8 +174,9 @@ impl Dispatcher {
     }
 
     pub fn snapshot(&self) -> Snapshot {
-        self.table.lock().as_ref().map_or_else(Snapshot::default, |Table { router, version, .. }| Snapshot {
-            map_version: Some(*version),
+        self.table.lock().as_ref().map_or_else(Snapshot::default, |Table { router, roster, .. }| Snapshot {
+            map_version: roster.view.serving.as_ref().map(|map| map.version),
+            epoch: roster.view.epoch,
             draining: router.is_draining(),
             held: router.held(),
             in_flight: router.in_flight(),
@@ -229,7 +281,7 @@ mod tests {
         let dispatcher = Dispatcher::new(AccessPoints::default(), 1);
         let mut map = Map::first(&Default::default(), 1);
         map.nodes[0].address = "node-0:80".into();
-        dispatcher.set_map(&map, None).unwrap();
+        dispatcher.set_map(map).unwrap();
         dispatcher
     }
 

@@ -3,21 +3,20 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use bytes::Bytes;
 use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
 use hyper::Response;
 use hyper::http::request::Parts;
 use sojourn_routing::{Answer, Attempt, Completion, Refusal, Replicas};
 use sojourn_stats::{NodeId, Served};
-use sojourn_wire::{clock, headers};
+use sojourn_wire::{Body, clock, headers};
 
 use crate::dispatch::Permit;
 use crate::proxy::Proxy;
 use crate::upstream;
 
 pub(crate) struct Fetched {
-    pub reply: Response<Bytes>,
+    pub reply: Response<Body>,
     pub served: Option<Served>,
 }
 
@@ -95,7 +94,7 @@ impl Proxy {
         limit.into_iter().for_each(|limit| headers::put_within(request.headers_mut(), limit));
         async move {
             let sent = clock::now();
-            let reply = match upstream::exchange(&proxy.client, request).await {
+            let reply = match upstream::exchange(&proxy.client.http, request).await {
                 Ok(reply) => reply,
                 Err(cause) => {
                     tracing::debug!("node {node} failed a read: {cause}");

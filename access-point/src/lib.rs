@@ -1,4 +1,4 @@
-//! The access point: a proxy that sends each read to one of its key's replicas.
+//! The access point: a proxy that sends each read to one of its key's replicas, and each write to all.
 //!
 //! Every choice is made by `sojourn_routing`; this crate adds the sockets and the clock.
 
@@ -9,8 +9,12 @@ mod fetch;
 mod map_file;
 mod polaris;
 mod proxy;
+mod replicas;
+mod resume;
 mod sites;
+mod upload;
 mod upstream;
+mod write;
 
 use std::sync::Arc;
 
@@ -37,7 +41,7 @@ pub fn start(
     config: AccessPointConfig,
     stop: CancellationToken,
 ) -> anyhow::Result<(Listening, impl Future<Output = ()>)> {
-    let AccessPointConfig { launch, access_points, map_file, seed, site, peers } = config;
+    let AccessPointConfig { launch, access_points, map_file, seed, require_token, site, peers } = config;
     access_points.validate_for_real_processes()?;
     let sites = site.map(|site| Sites::new(&site, &peers)).transpose()?;
     let (data, admin) = (server::bind(launch.listen)?, server::bind(launch.admin_listen)?);
@@ -50,7 +54,7 @@ pub fn start(
         .clone()
         .map(|dns| polaris::bind(address).map(|socket| (socket, dns.domain)))
         .transpose()?;
-    let proxy = Arc::new(Proxy::new(access_points, sites, seed));
+    let proxy = Arc::new(Proxy::new(access_points, sites, &launch.token, require_token, seed));
     let serving = async move {
         // The admin port outlasts the data port, so that the last requests are counted.
         let drained = CancellationToken::new();

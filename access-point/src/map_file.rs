@@ -29,6 +29,6 @@ fn read_into(path: &Path, dispatcher: &Dispatcher) -> anyhow::Result<()> {
         // A new cluster has no map until its nodes have filled.
         Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
         Ok(bytes) if bytes.is_empty() => Ok(()),
-        bytes => dispatcher.set_map(&serde_json::from_slice(&bytes?)?, None),
+        bytes => dispatcher.set_map(serde_json::from_slice(&bytes?)?),
     }
 }

@@ -5,7 +5,6 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
 use anyhow::Context;
-use bytes::Bytes;
 use hyper::Response;
 use hyper::header::HeaderValue;
 use hyper::http::request::Parts;
@@ -14,7 +13,7 @@ use parking_lot::Mutex;
 use sojourn_crds::Site;
 use sojourn_routing::{Locale, Zebra};
 use sojourn_wire::client::HttpClient;
-use sojourn_wire::{clock, headers};
+use sojourn_wire::{Body, clock, headers};
 
 use crate::upstream;
 
@@ -56,7 +55,7 @@ impl Sites {
         peer: usize,
         delay: Duration,
         deadline: Duration,
-    ) -> Option<Response<Bytes>> {
+    ) -> Option<Response<Body>> {
         let addresses = &self.peers[peer];
         let address = addresses[self.turn.fetch_add(1, Ordering::Relaxed) % addresses.len()].clone();
         let mut request = upstream::request_for(head, address);

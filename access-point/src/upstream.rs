@@ -1,12 +1,12 @@
 //! One HTTP exchange with a node, or with another site.
 
-use bytes::Bytes;
-use http_body_util::{BodyExt, Limited};
+use http_body_util::BodyExt;
+use hyper::body::Body as _;
 use hyper::header::{self, HeaderMap};
 use hyper::http::request::Parts;
 use hyper::http::uri::{Authority, Scheme};
-use hyper::{Request, Response, Uri};
-use sojourn_crds::MAX_OBJECT_BYTES;
+use hyper::{Request, Response, StatusCode, Uri};
+use sojourn_crds::CHUNK_BYTES;
 use sojourn_wire::client::HttpClient;
 use sojourn_wire::{Body, with_causes};
 
@@ -21,18 +21,20 @@ pub(crate) fn request_for(head: &Parts, to: Authority) -> Request<Body> {
     request
 }
 
-/// Takes in the whole reply, so that a server that dies half-way through can still be replaced.
-/// A 5xx is a failure like any other: another server may do better.
-pub(crate) async fn exchange(client: &HttpClient, request: Request<Body>) -> Result<Response<Bytes>, String> {
+/// Takes in the whole reply unless it is large, so that a server that dies half-way through can still be replaced.
+/// A 5xx is a failure like any other, and another server may do better; but a 502 is the origin's, which all share.
+pub(crate) async fn exchange(client: &HttpClient, request: Request<Body>) -> Result<Response<Body>, String> {
     let (reply, body) = client.request(request).await.map_err(|error| with_causes(&error))?.into_parts();
-    let body = Limited::new(body, MAX_OBJECT_BYTES as usize)
-        .collect()
-        .await
-        .map_err(|error| with_causes(&*error))?;
-    if reply.status.is_server_error() {
+    let body = match body.size_hint().exact() {
+        Some(..=CHUNK_BYTES) => {
+            Body::new(body.collect().await.map_err(|error| with_causes(&error))?.to_bytes())
+        }
+        _ => Body::passing_on(body),
+    };
+    if reply.status.is_server_error() && reply.status != StatusCode::BAD_GATEWAY {
         return Err(reply.status.to_string());
     }
-    Ok(Response::from_parts(reply, body.to_bytes()))
+    Ok(Response::from_parts(reply, body))
 }
 
 /// These describe one connection, and end with it (RFC 9110, section 7.6.1).

@@ -72,6 +72,7 @@ spec:
                     tolerance: 1s
                   placement: spoca
                   probes: 0.0
+                  reads: one
                   replicas: 1
                   selection: c3
                   threads: 1
@@ -222,6 +223,15 @@ spec:
                       their feedback fresh.
                     format: double
                     type: number
+                  reads:
+                    default: one
+                    description: >-
+                      With `quorum` a read sees every write that was acknowledged before it began.
+                      With `one` it may not.
+                    enum:
+                    - one
+                    - quorum
+                    type: string
                   replicas:
                     default: 1
                     description: The number of access points.
@@ -613,10 +623,15 @@ spec:
               node:
                 default:
                   cache: 8Mi
+                  compaction:
+                    favourIdle: false
+                    garbage: 0.5
                   disks: 1
                   io: auto
                   threads: 1
+                  transferRate: 100Mi
                   volume:
+                    count: 1
                     size: 1Gi
                 description: What each storage node is like.
                 properties:
@@ -624,6 +639,24 @@ spec:
                     default: 8Mi
                     description: The memory cache's size. 0 sends every read to a disk.
                     x-kubernetes-int-or-string: true
+                  compaction:
+                    default:
+                      favourIdle: false
+                      garbage: 0.5
+                    description: When the room of overwritten and deleted objects is won back.
+                    properties:
+                      favourIdle:
+                        default: false
+                        description: >-
+                          Waits for moments when the disk has nothing else to do, unless the volume is
+                          three quarters full.
+                        type: boolean
+                      garbage:
+                        default: 0.5
+                        description: A segment is rewritten once this share of it is garbage.
+                        format: double
+                        type: number
+                    type: object
                   device:
                     description: Gives each disk this service time. Without it the volume runs at its own speed.
                     properties:
@@ -672,14 +705,27 @@ spec:
                     format: int64
                     minimum: 0.0
                     type: integer
+                  transferRate:
+                    default: 100Mi
+                    description: >-
+                      The most bytes a second that a node copies from its peers, when it joins or
+                      catches up.
+                    x-kubernetes-int-or-string: true
                   volume:
                     default:
+                      count: 1
                       size: 1Gi
                     description: Where the node keeps its segment files.
                     properties:
+                      count:
+                        default: 1
+                        description: Volumes in a node. Its segment files go to them in turn.
+                        format: int64
+                        minimum: 0.0
+                        type: integer
                       size:
                         default: 1Gi
-                        description: The most that a node stores.
+                        description: The most that a volume stores.
                         x-kubernetes-int-or-string: true
                       storageClass:
                         description: >-
@@ -703,6 +749,17 @@ spec:
                 maximum: 10000
                 minimum: 1
                 type: integer
+              origin:
+                description: >-
+                  A server to fetch missing objects from, in place of the synthetic origin.
+                  Nothing is stored beforehand.
+                properties:
+                  url:
+                    description: An http or https URL. An object's key is added to its path.
+                    type: string
+                required:
+                - url
+                type: object
               replication:
                 default: 3
                 description: How many nodes hold each object. Capped by the number of nodes.
@@ -710,6 +767,10 @@ spec:
                 maximum: 8
                 minimum: 1
                 type: integer
+              requireToken:
+                default: false
+                description: The data ports serve only clients that send the cluster's data token.
+                type: boolean
               site:
                 description: Makes the cluster one of several sites.
                 properties:
@@ -1648,6 +1709,11 @@ spec:
                   volumeClaim:
                     description: "On Kubernetes, in place of a ConfigMap: the PersistentVolumeClaim on which `path` is found."
                     type: string
+                  writes:
+                    description: >-
+                      Sends the trace's writes and deletes too. Otherwise they are counted and
+                      skipped.
+                    type: boolean
                 required:
                 - path
                 type: object

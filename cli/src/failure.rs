@@ -27,14 +27,23 @@ impl Failure {
     }
 
     pub fn report(self) -> ExitCode {
-        let (code, message) = match self {
-            Self::Failed(error) => (1, format!("error: {error:#}")),
-            Self::BadInput(problem) => (2, format!("error: {problem}")),
-            Self::SlaMissed => (3, "the SLA was missed".to_owned()),
-            Self::Interrupted => (130, "interrupted".to_owned()),
+        let (code, prefix) = match self {
+            Self::Failed(_) => (1, "error: "),
+            Self::BadInput(_) => (2, "error: "),
+            Self::SlaMissed => (3, ""),
+            Self::Interrupted => (130, ""),
         };
-        note(message);
+        note(format_args!("{prefix}{}", self.message()));
         ExitCode::from(code)
+    }
+
+    pub fn message(&self) -> String {
+        match self {
+            Self::Failed(error) => format!("{error:#}"),
+            Self::BadInput(problem) => problem.clone(),
+            Self::SlaMissed => "the SLA was missed".to_owned(),
+            Self::Interrupted => "interrupted".to_owned(),
+        }
     }
 }
 

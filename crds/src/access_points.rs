@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{Invalid, Span};
+use crate::{Consistency, Invalid, Span};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, rename_all = "camelCase")]
@@ -16,6 +16,8 @@ pub struct AccessPoints {
     pub placement: Placement,
     /// Decides which of those nodes serves a request. `oracle` exists only in the simulator.
     pub selection: Selection,
+    /// With `quorum` a read sees every write that was acknowledged before it began. With `one` it may not.
+    pub reads: Consistency,
     /// The most requests that one access point holds back under rate control. Further ones get a 503.
     pub backlog: u32,
     /// How long an access point works on a request, retries included, before it gives up.
@@ -133,6 +135,7 @@ impl Default for AccessPoints {
             threads: 1,
             placement: Placement::Spoca,
             selection: Selection::C3,
+            reads: Consistency::One,
             backlog: 4096,
             timeout: Span::secs(10),
             c3: C3::default(),

@@ -5,12 +5,14 @@ use std::ops::RangeInclusive;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{AccessPoints, Autoscaling, ByteSize, ClusterPods, Device, Invalid, Site, Sizes, Sla};
+use crate::{
+    AccessPoints, Autoscaling, ByteSize, ClusterPods, Compaction, Device, Invalid, Origin, Site, Sizes, Sla,
+};
 
 pub const MAX_NODES: u32 = 10_000;
 pub const MAX_WEIGHT: f64 = 100.0;
 pub const MAX_REPLICATION: u32 = 8;
-/// An object is held whole in memory while it is served.
+/// Of the synthetic origin, whose objects are held whole in memory while they are served.
 pub const MAX_OBJECT_BYTES: u64 = 64 << 20;
 pub const MAX_KEY_BYTES: usize = 1024;
 /// The most that a volume spends on a dataset object beyond its bytes: the record's header and the key.
@@ -30,6 +32,11 @@ pub struct StorageClusterSpec {
     pub access_points: AccessPoints,
     /// The objects that the cluster holds before it serves.
     pub dataset: Dataset,
+    /// A server to fetch missing objects from, in place of the synthetic origin. Nothing is stored beforehand.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub origin: Option<Origin>,
+    /// The data ports serve only clients that send the cluster's data token.
+    pub require_token: bool,
     /// The latency objective.
     pub sla: Sla,
     /// Lets the cluster choose its own size. Without it the size is `nodes`.
@@ -62,13 +69,19 @@ pub struct Node {
     /// Each node's share of the keys, by ordinal, in proportion to the others'. Nodes past the list weigh 1.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub weights: Vec<f64>,
+    /// When the room of overwritten and deleted objects is won back.
+    pub compaction: Compaction,
+    /// The most bytes a second that a node copies from its peers, when it joins or catches up.
+    pub transfer_rate: ByteSize,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields, rename_all = "camelCase")]
 pub struct Volume {
-    /// The most that a node stores.
+    /// The most that a volume stores.
     pub size: ByteSize,
+    /// Volumes in a node. Its segment files go to them in turn.
+    pub count: u32,
     /// On Kubernetes, the class of the volume claims. The cluster's default class if left out.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub storage_class: Option<String>,
@@ -104,6 +117,8 @@ impl Default for StorageClusterSpec {
             node: Node::default(),
             access_points: AccessPoints::default(),
             dataset: Dataset::default(),
+            origin: None,
+            require_token: false,
             sla: Sla::default(),
             autoscaling: None,
             site: None,
@@ -122,19 +137,28 @@ impl Default for Node {
             disks: 1,
             device: None,
             weights: Vec::new(),
+            compaction: Compaction::default(),
+            transfer_rate: ByteSize::mebibytes(100),
         }
     }
 }
 
 impl Default for Volume {
     fn default() -> Self {
-        Self { size: ByteSize::mebibytes(1024), storage_class: None }
+        Self { size: ByteSize::mebibytes(1024), count: 1, storage_class: None }
     }
 }
 
 impl Default for Dataset {
     fn default() -> Self {
         Self { objects: 5000, size: ByteSize::kibibytes(16), sizes: Sizes::CONSTANT, seed: 0 }
+    }
+}
+
+impl Volume {
+    /// The bytes of all of a node's volumes.
+    pub fn capacity(&self) -> u64 {
+        self.size.0.saturating_mul(self.count.into())
     }
 }
 
@@ -180,6 +204,10 @@ impl StorageClusterSpec {
         Invalid::unless_within("spec.node.disks", node.disks, 1..=64)?;
         let volumes = ByteSize::mebibytes(1)..=ByteSize(1 << 50);
         Invalid::unless_within("spec.node.volume.size", node.volume.size, volumes)?;
+        Invalid::unless_within("spec.node.volume.count", node.volume.count, 1..=16)?;
+        Invalid::unless_within("spec.node.compaction.garbage", node.compaction.garbage, 0.05..=1.0)?;
+        let rates = ByteSize::kibibytes(64)..=ByteSize(1 << 50);
+        Invalid::unless_within("spec.node.transferRate", node.transfer_rate, rates)?;
         if let Some(device) = &node.device {
             device.validate("spec.node.device")?;
         }
@@ -192,7 +220,11 @@ impl StorageClusterSpec {
         if let Some(scaling) = &self.autoscaling {
             scaling.validate(self.nodes)?;
         }
-        self.check_dataset_fits()
+        if self.require_token && self.site.is_some() {
+            let problem = "sites do not know each other's tokens; remove this, or spec.site";
+            return Err(Invalid::new("spec.requireToken", problem));
+        }
+        self.origin.as_ref().map_or_else(|| self.check_dataset_fits(), Origin::validate)
     }
 
     /// The smallest cluster is the test: there each node holds the most.
@@ -208,14 +240,15 @@ impl StorageClusterSpec {
         let (mean, mean_square) = self.dataset.size_moments(RECORD_OVERHEAD_BYTES);
         let fullest = objects * share * mean + 5.0 * (objects * share * (1.0 - share) * mean_square).sqrt();
         let needed = ByteSize(fullest.ceil() as u64);
-        if needed <= self.node.volume.size {
+        if needed.0 <= self.node.volume.capacity() {
             return Ok(());
         }
-        let (needed, volume) = (needed.rounded_up(), self.node.volume.size);
+        let (needed, volume) =
+            (ByteSize(needed.0.div_ceil(self.node.volume.count.into())).rounded_up(), self.node.volume.size);
         Err(Invalid::new(
             "spec.dataset",
             format!(
-                "{objects} objects of {} do not fit: with {nodes} node(s) and replication {} a node holds up to \
+                "{objects} objects of {} do not fit: with {nodes} node(s) and replication {} a volume holds up to \
                  {needed}, but spec.node.volume.size is {volume}; raise that to {needed}, or use fewer or smaller objects",
                 self.dataset.size, self.replication
             ),

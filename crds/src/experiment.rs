@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Arrivals, ByteSize, Device, ExperimentPods, Fault, Invalid, Keys, Mix, Phase, RateSeries,
+    Arrivals, ByteSize, Device, ExperimentPods, Fault, Invalid, Keys, Mix, Phase, Placement, RateSeries,
     ServiceDistribution, Span, StorageClusterSpec, Tenant, Trace,
 };
 
@@ -149,6 +149,15 @@ impl ExperimentSpec {
         self.check_timeout_covers(cluster.sla.latency)?;
         Fault::validate_all(&self.faults, cluster)?;
         self.simulation.validate()?;
+        let routing = &cluster.access_points;
+        let strays = cluster.site.is_some()
+            || routing.popularity.is_some()
+            || routing.placement == Placement::RoundRobin;
+        if let Some(field) = self.writing_field().filter(|_| strays) {
+            let problem = "sites, popularity and round-robin placement keep copies that no write reaches; send \
+                           only reads, or remove them from the cluster";
+            return Err(Invalid::new(field, problem));
+        }
         self.validate_load(&cluster.dataset)
     }
 

@@ -19,6 +19,7 @@ mod quantity;
 mod site;
 mod sizes;
 mod sla;
+mod storage;
 mod workload;
 
 pub use access_points::*;
@@ -35,4 +36,5 @@ pub use quantity::{ByteSize, Span};
 pub use site::*;
 pub use sizes::{SizeDistribution, Sizes};
 pub use sla::*;
+pub use storage::*;
 pub use workload::*;

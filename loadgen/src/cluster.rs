@@ -1,17 +1,19 @@
-//! Reads from a cluster's access points, and checks every byte against the synthetic origin.
+//! Sends to a cluster's access points, and checks every byte that comes back.
 
 use std::error::Error;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use bytes::Bytes;
 use http_body_util::BodyExt;
 use hyper::body::Incoming;
-use hyper::header::CONTENT_LENGTH;
+use hyper::header::{AUTHORIZATION, CONTENT_LENGTH, HeaderValue};
 use hyper::{Response, StatusCode};
 use sojourn_stats::Ending;
 use sojourn_wire::client::{self, HttpClient};
+use sojourn_wire::generator::GeneratorConfig;
 use sojourn_wire::{Body, headers, key, with_causes};
-use sojourn_workload::content::Verifier;
+use sojourn_workload::content::{self, Verifier};
 use sojourn_workload::{Method, Request, Workload};
 
 use crate::addresses::Addresses;
@@ -22,18 +24,38 @@ pub(crate) struct Cluster {
     addresses: Arc<Addresses>,
     workload: Workload,
     content_seed: u64,
+    /// Another origin's bytes are not known here.
+    verifies: bool,
+    expects_absence: bool,
+    authorization: Option<HeaderValue>,
     has_warned: AtomicBool,
 }
 
 type Fault = Box<dyn Error + Send + Sync>;
 
 impl Cluster {
-    pub fn new(addresses: Arc<Addresses>, workload: Workload, content_seed: u64) -> Self {
-        Self { http: client::pooled(), addresses, workload, content_seed, has_warned: AtomicBool::new(false) }
+    pub fn new(addresses: Arc<Addresses>, workload: Workload, config: &GeneratorConfig) -> Self {
+        let GeneratorConfig { cluster, experiment, launch, .. } = config;
+        Self {
+            http: client::pooled(),
+            addresses,
+            expects_absence: workload.may_miss(experiment),
+            workload,
+            content_seed: cluster.dataset.seed,
+            verifies: cluster.origin.is_none(),
+            authorization: cluster.require_token.then(|| launch.token.for_clients().header()),
+            has_warned: AtomicBool::new(false),
+        }
     }
 
     /// A request goes to another access point only if it was never sent, so none is sent twice.
-    async fn ask(&self, method: Method, name: &str, size: u64) -> Result<Response<Incoming>, Fault> {
+    async fn ask(
+        &self,
+        method: Method,
+        name: &str,
+        size: u64,
+        body: Bytes,
+    ) -> Result<Response<Incoming>, Fault> {
         loop {
             let address = self.addresses.next();
             let mut request = hyper::Request::builder()
@@ -42,40 +64,57 @@ impl Cluster {
             if !self.workload.keys().is_dataset() {
                 request = request.header(headers::SIZE, size);
             }
-            match self.http.request(request.body(Body::default())?).await {
+            if let Some(token) = &self.authorization {
+                request = request.header(AUTHORIZATION, token);
+            }
+            match self.http.request(request.body(Body::new(body.clone()))?).await {
                 Err(error) if error.is_connect() && self.addresses.shun(address) => {}
                 response => return Ok(response?),
             }
         }
     }
 
-    async fn read(&self, request: Request) -> Result<Reply, Fault> {
+    async fn send(&self, Request { at, key, .. }: Request, method: Method) -> Result<Reply, Fault> {
         let keys = self.workload.keys();
-        let (name, size) = (keys.name(request.key), keys.size(request.key));
-        let (head, mut body) = self.ask(request.method, &name, size).await?.into_parts();
+        let (name, size) = (keys.name(key), keys.size(key));
+        let mut written = vec![0; if method == Method::Put { size as usize } else { 0 }];
+        if !written.is_empty() {
+            content::fill_written(self.content_seed, &name, at.as_nanos() as u64, &mut written);
+        }
+        let (head, mut body) = self.ask(method, &name, size, written.into()).await?.into_parts();
         let mut verifier = Verifier::new(self.content_seed, &name, size);
         // An error's body is read too, so that the connection can be used again.
         while let Some(frame) = body.frame().await {
             verifier.update(frame?.data_ref().map_or(&[], |data| data));
         }
-        let is_intact = match request.method {
-            Method::Head => {
-                head.headers.get(CONTENT_LENGTH).is_some_and(|length| *length == size.to_string())
-            }
+        let is_intact = match method {
+            Method::Head => headers::number(&head.headers, CONTENT_LENGTH) == Some(size),
             _ => verifier.is_intact(),
         };
         let ending = match head.status {
-            StatusCode::OK if is_intact => Ending::Ok,
+            StatusCode::OK if is_intact || !self.verifies => Ending::Ok,
             StatusCode::OK => Ending::Corrupt,
+            StatusCode::CREATED | StatusCode::NO_CONTENT if !method.is_read() => Ending::Ok,
+            StatusCode::NOT_FOUND if self.expects_absence && method.is_read() => Ending::Ok,
             other => Ending::Status(other.as_u16()),
         };
         Ok(Reply { served: headers::served(&head.headers), ..ending.into() })
+    }
+
+    async fn operate(&self, request: Request) -> Result<Reply, Fault> {
+        let modifies = request.method == Method::ReadModifyWrite;
+        let first = self.send(request, if modifies { Method::Get } else { request.method }).await?;
+        if modifies && first.ending == Ending::Ok {
+            // The stages of either half would pass the other off as overhead.
+            return Ok(Reply { served: None, ..Box::pin(self.send(request, Method::Put)).await? });
+        }
+        Ok(first)
     }
 }
 
 impl Target for Cluster {
     async fn exchange(&self, request: Request) -> Reply {
-        self.read(request).await.unwrap_or_else(|fault| {
+        self.operate(request).await.unwrap_or_else(|fault| {
             if !self.has_warned.swap(true, Ordering::Relaxed) {
                 tracing::warn!(
                     "a request failed, and further failures are only counted: {}",

@@ -63,7 +63,7 @@ impl Generator {
         let create = |path: &_| File::create(path).with_context(|| format!("cannot create {path:?}"));
         let log = config.requests_file.as_ref().map(create).transpose()?;
         let addresses = resolve_patiently(&config.targets, share.index as usize).await?;
-        let target = Cluster::new(addresses, workload.clone(), cluster.dataset.seed);
+        let target = Cluster::new(addresses, workload.clone(), &config);
         let engine = Engine::new(&workload, share, experiment, experiment.bounds(cluster), target, log)?;
         Ok(Self {
             engine,

@@ -35,10 +35,11 @@ fn origin(manner: Manner) -> (String, Arc<Mutex<Vec<String>>>) {
     let (address, seen) = (listener.local_addr().unwrap().to_string(), Arc::new(Mutex::new(Vec::new())));
     let noted = seen.clone();
     tokio::spawn(server::serve(listener, CancellationToken::new(), move |request| {
-        let name = key::read_by(&request).unwrap().into_owned();
+        let (request, _) = request.into_parts();
+        let name = key::named_by(&request).unwrap().into_owned();
         let size =
-            request.headers().get(headers::SIZE).map_or(SIZE, |size| size.to_str().unwrap().parse().unwrap());
-        noted.lock().push(format!("{} {name}", request.method()));
+            request.headers.get(headers::SIZE).map_or(SIZE, |size| size.to_str().unwrap().parse().unwrap());
+        noted.lock().push(format!("{} {name}", request.method));
         async move {
             let mut bytes = vec![0; size];
             content::fill(0, &name, &mut bytes);

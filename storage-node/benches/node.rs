@@ -12,6 +12,7 @@ use std::time::{Duration, Instant};
 use futures_util::future::join_all;
 use sojourn_crds::{ByteSize, Dataset, Device, IoMode, ServiceDistribution, Sizes, Span};
 use sojourn_stats::{Cumulative, Histogram};
+use sojourn_wire::node::NodeConfig;
 
 use crate::harness::{Running, map, plan};
 
@@ -19,11 +20,18 @@ const SERVICE: Duration = Duration::from_millis(2);
 const DATASET: Dataset =
     Dataset { objects: 5000, size: ByteSize::kibibytes(16), sizes: Sizes::CONSTANT, seed: 0 };
 
+const MANY: Dataset = Dataset { objects: 10_000_000, size: ByteSize(100), ..DATASET };
+const RESTART: &str = "--restart=";
+
 #[tokio::main(flavor = "current_thread")]
 async fn main() {
+    if let Some(volume) =
+        std::env::args().find_map(|argument| Some(argument.strip_prefix(RESTART)?.to_owned()))
+    {
+        return restart_many(volume).await;
+    }
     fill_and_restart(DATASET).await;
-    fill_and_restart(Dataset { objects: 1_000_000, size: ByteSize(100), sizes: Sizes::CONSTANT, seed: 0 })
-        .await;
+    many_objects().await;
 
     let cached = plan(0, |config| (config.dataset, config.node.cache) = (DATASET, ByteSize::mebibytes(1)));
     let hits = read(&cached.start_filled().await, 1, 1000, |_| 0, SERVICE).await;
@@ -36,7 +44,7 @@ async fn main() {
 async fn fill_and_restart(dataset: Dataset) {
     let node = plan(0, |config| config.dataset = dataset.clone()).start().await;
     let start = Instant::now();
-    node.fill(map(1, 1), &[]).await.unwrap();
+    node.fill(map(1, 1)).await.unwrap();
     let (filling, plan, start) = (start.elapsed(), node.stop().await, Instant::now());
     let node = plan.start().await;
     println!(
@@ -46,6 +54,36 @@ async fn fill_and_restart(dataset: Dataset) {
         start.elapsed()
     );
     node.stop().await;
+}
+
+fn for_many(config: &mut NodeConfig) {
+    (config.dataset, config.node.volume.size) = (MANY, ByteSize(2 << 30));
+}
+
+/// The restart is a process of its own, whose memory holds nothing else.
+async fn many_objects() {
+    let start = Instant::now();
+    let plan = plan(0, for_many).start_filled().await.stop().await;
+    println!("{} objects of {}: fill {:.1?}", MANY.objects, MANY.size, start.elapsed());
+    let mut restart = std::process::Command::new(std::env::current_exe().unwrap());
+    assert!(restart.arg(format!("{RESTART}{}", plan.config.data.display())).status().unwrap().success());
+}
+
+async fn restart_many(volume: String) {
+    let peak_bytes = || {
+        let status = std::fs::read_to_string("/proc/self/status").unwrap();
+        let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.trim().strip_suffix(" kB"));
+        peak.unwrap().parse::<f64>().unwrap() * 1024.0
+    };
+    let mut plan = plan(0, for_many);
+    plan.config.data = volume.into();
+    let (before, start) = (peak_bytes(), Instant::now());
+    let node = plan.start().await;
+    let (restart, objects) = (start.elapsed(), node.metric("volume_objects").await);
+    println!(
+        "restart with {objects} objects: {restart:.1?}, {:.1} bytes of memory each",
+        (peak_bytes() - before) / objects
+    );
 }
 
 async fn shaped(io: IoMode) {

@@ -3,64 +3,69 @@
 use std::sync::Arc;
 
 use hyper::{Response, StatusCode};
+use parking_lot::Mutex;
 use prometheus_client::metrics::info::Info;
 use prometheus_client::registry::Registry;
+use sojourn_stats::NodeActivity;
+use sojourn_wire::Body;
 use sojourn_wire::admin::{Admin, Call, Rejection, json};
 use sojourn_wire::metrics::{counter, gauge, histogram};
-use sojourn_wire::node::{FAULTS, FILL, INVENTORY, Inventory, NodeStatus, STATUS};
-use sojourn_wire::{Body, process};
+use sojourn_wire::node::{FAULTS, FILL, NodeStatus, STATUS, VIEW};
 
+use crate::failure::Unserved;
 use crate::faults::Injector;
-use crate::fill::Fills;
+use crate::fill;
 use crate::store::Store;
-
-/// Requests wait while the cache is listed, so its part is small. Together they fit in an admin message.
-const CACHED_LIST_BYTES: usize = 2 << 20;
-const PAGED_IN_LIST_BYTES: usize = 48 << 20;
 
 pub struct NodeAdmin {
     store: Arc<Store>,
-    fills: Arc<Fills>,
+    fills: Arc<Mutex<fill::Progress>>,
     faults: Injector,
-    incarnation: u64,
 }
 
 impl NodeAdmin {
-    pub fn new(store: Arc<Store>, fills: Arc<Fills>) -> Self {
-        Self { faults: Injector::new(store.clone()), store, fills, incarnation: process::new_incarnation() }
+    pub fn new(store: Arc<Store>, fills: Arc<Mutex<fill::Progress>>) -> Self {
+        Self { faults: Injector::new(store.clone()), store, fills }
     }
 
     fn status(&self) -> NodeStatus {
-        let (progress, faults) = (self.fills.progress(), self.faults.plan_start());
-        let state = self.store.state.lock();
-        NodeStatus {
-            incarnation: self.incarnation,
-            io: self.store.io.clone(),
+        let store = &self.store;
+        let (fills, repairs) = (self.fills.lock().clone(), store.repairs.progress.borrow().clone());
+        let (roster, refusal) = (store.volume.roster(), store.peers.refusal());
+        let filling = roster.as_ref().and_then(|roster| roster.view.filling()).map(|map| map.version);
+        let fill_error = fills.error.filter(|(version, _)| Some(*version) == filling).map(|(_, error)| error);
+        let (disk_stays, written) = (store.volume.usage().stays, store.volume.is_written());
+        let (faults, state) = (self.faults.plan_start(), store.state.lock());
+        let status = NodeStatus {
+            incarnation: store.incarnation,
+            io: store.io.clone(),
             parallelism: state.disks.parallelism(),
-            filled: progress.filled.map(|share| share.map.version),
-            fill_error: progress.error,
+            filled: fills.filled,
+            fill_error: fill_error
+                .or(repairs.error.map(|cause| format!("cannot copy what was written to its peers: {cause}"))),
+            epoch: roster.map_or(0, |roster| roster.view.epoch),
+            synced: repairs.synced,
+            written,
+            is_foreign: false,
             faults,
-            activity: state.activity.clone(),
+            activity: NodeActivity {
+                memory_stays: state.cache.stays.clone(),
+                disk_stays,
+                ..state.activity.clone()
+            },
+        };
+        match refusal {
+            Some((epoch, cause)) => NodeStatus {
+                filled: None,
+                fill_error: Some(cause),
+                epoch,
+                synced: 0,
+                written: false,
+                is_foreign: true,
+                ..status
+            },
+            None => status,
         }
-    }
-
-    fn inventory(&self) -> Inventory {
-        let mut fits = within(CACHED_LIST_BYTES);
-        let state = self.store.state.lock();
-        let hottest = state.cache.hottest().take_while(|(key, _)| fits(key));
-        let cached = hottest.map(|(key, bytes)| (key.to_string(), bytes)).collect();
-        drop(state);
-        Inventory { cached, paged_in: self.store.volume.paged_in(within(PAGED_IN_LIST_BYTES)) }
-    }
-}
-
-/// Accepts keys until a JSON list of them with their sizes could be longer than this.
-fn within(list_bytes: usize) -> impl FnMut(&str) -> bool {
-    let mut used_bytes = 0;
-    move |key| {
-        let escaped = key.bytes().filter(|byte| matches!(byte, ..b' ' | b'"' | b'\\')).count();
-        used_bytes += key.len() + escaped * "u0000".len() + r#"["",67108864],"#.len();
-        used_bytes <= list_bytes
     }
 }
 
@@ -72,7 +77,7 @@ impl Admin for NodeAdmin {
 
     fn report(&self, registry: &mut Registry) {
         let registry = registry.sub_registry_with_prefix("node");
-        let Store { state, volume, unwritten, .. } = &*self.store;
+        let Store { state, volume, page_ins, .. } = &*self.store;
         let NodeStatus { io, activity, .. } = self.status();
         let labels =
             [("engine", io.engine), ("direct", io.direct.to_string()), ("file_system", io.file_system)];
@@ -81,10 +86,44 @@ impl Admin for NodeAdmin {
         let work = &activity.work;
         counter(registry, "memory_reads", "Reads served from memory", work.memory_reads);
         counter(registry, "disk_reads", "Reads sent to a disk's queue", work.disk_reads);
-        counter(registry, "origin_reads", "Reads of objects that the node did not hold", work.origin_reads);
-        counter(registry, "refused_reads", "Reads turned away by a full disk queue", activity.refused);
-        counter(registry, "damaged_reads", "Reads of an unreadable or damaged record", activity.damaged);
-        counter(registry, "unstored_objects", "Objects paged in and not stored", unwritten.unstored());
+        counter(
+            registry,
+            "origin_reads",
+            "Reads that waited for the origin",
+            work.origin_reads - work.replica_reads,
+        );
+        counter(registry, "replica_reads", "Reads that another node served", work.replica_reads);
+        counter(registry, "writes", "Writes and deletes sent to a disk's queue", work.writes);
+        counter(
+            registry,
+            "chores",
+            "Disk jobs for compaction, transfers and the chunks of large objects",
+            work.chores,
+        );
+        counter(
+            registry,
+            "compacted_bytes",
+            "Live bytes that compaction has copied",
+            activity.compacted_bytes,
+        );
+        counter(
+            registry,
+            "transferred_objects",
+            "Written objects and tombstones taken from peers",
+            activity.transferred,
+        );
+        for (tier, stays) in [("memory", &activity.memory_stays), ("disk", &activity.disk_stays)] {
+            counter(registry, &format!("{tier}_evictions"), "Objects evicted from this tier", stays.evicted);
+            counter(
+                registry,
+                &format!("{tier}_stay_seconds"),
+                "The time that they had spent in it",
+                stays.millis / 1000,
+            );
+        }
+        counter(registry, "refused_reads", "Jobs turned away by a full disk queue", activity.refused);
+        counter(registry, "damaged_reads", "Records found unreadable or damaged", activity.damaged);
+        counter(registry, "unstored_objects", "Objects paged in and not stored", page_ins.unstored());
         histogram(registry, "disk_wait", "Time in a disk's queue", &activity.disk_wait);
         histogram(registry, "disk_service", "Time on a disk", &work.disk_service);
         histogram(registry, "origin_service", "Time at the origin", &work.origin_service);
@@ -93,18 +132,27 @@ impl Admin for NodeAdmin {
         let cache_bytes = state.lock().cache.used_bytes();
         gauge(registry, "outstanding_reads", "Reads on a disk or in its queue", outstanding as f64);
         gauge(registry, "cache_bytes", "The used part of the memory cache", cache_bytes as f64);
-        gauge(registry, "volume_bytes", "The length of all segments", volume.used_bytes() as f64);
-        gauge(registry, "volume_objects", "Objects on the volume", volume.objects() as f64);
+        let usage = volume.usage();
+        gauge(
+            registry,
+            "volume_garbage_bytes",
+            "The part of the segments that is no longer needed",
+            usage.garbage_bytes as f64,
+        );
+        gauge(registry, "volume_bytes", "The length of all segments", usage.bytes as f64);
+        gauge(registry, "volume_objects", "Objects and tombstones on the volume", usage.objects as f64);
     }
 
     async fn call(self: Arc<Self>, call: Call) -> Result<Response<Body>, Rejection> {
         match (call.method.as_str(), call.path.as_str()) {
             ("GET", STATUS) => json(&self.status()),
-            ("PUT", FILL) => json(&self.fills.ask(call.json()?).map_err(Rejection::bad_request)?),
+            ("PUT", FILL) => match self.store.follow(call.json()?).await {
+                Err(Unserved::Body(invalid)) => Err(Rejection::bad_request(invalid)),
+                Err(failure) => Err(Rejection(StatusCode::INTERNAL_SERVER_ERROR, failure.to_string())),
+                Ok(()) => json(&()),
+            },
             ("PUT", FAULTS) => json(&self.faults.follow(call.json()?)),
-            ("GET", INVENTORY) => tokio::task::spawn_blocking(move || json(&self.inventory()))
-                .await
-                .map_err(|error| Rejection(StatusCode::SERVICE_UNAVAILABLE, error.to_string()))?,
+            ("GET", VIEW) => json(&self.store.volume.roster().map(|roster| roster.view.clone())),
             _ => Err(call.unknown()),
         }
     }

@@ -13,8 +13,9 @@ use sojourn_storage::UNSHAPED_DEPTH;
 use sojourn_wire::node::{IoStatus, NodeConfig};
 use sojourn_wire::process::{self, Launch};
 
+use crate::fill::store_dataset;
+use crate::read::{Answer, Ask};
 use crate::store::Store;
-use crate::volume::Writer;
 
 /// Keeps the index of a survey with tiny objects small.
 const MAX_OBJECTS: u64 = 1 << 20;
@@ -77,9 +78,10 @@ impl Survey {
         let scratch = tempfile::Builder::new().prefix(".sojourn-calibrate-").tempdir_in(&self.directory);
         let scratch = scratch.with_context(|| format!("cannot write in {}", self.directory.display()))?;
         let objects = (self.data_bytes / self.object_bytes.max(1)).clamp(1, MAX_OBJECTS);
-        let (store, writer) = Store::open(&self.node_config(scratch.path().into(), objects)).await?;
+        let store = Store::open(&self.node_config(scratch.path().into(), objects)).await?;
         progress(&format!("writing {objects} objects of {}", ByteSize(self.object_bytes)));
-        let written = write_dataset(&store, writer).await;
+        let origin = store.origin.synthetic().context("the survey has no dataset")?;
+        let written = store_dataset(&store, origin, |_| true).await;
         written.context("cannot write the objects to read from; make room, or ask for less data")?;
         // The segments stay open, so from here on not even SIGKILL leaves anything behind.
         let _ = std::fs::remove_dir_all(scratch.path());
@@ -90,7 +92,7 @@ impl Survey {
         for in_flight in (0..=deepest).map(|doublings| 1 << doublings) {
             progress(&format!("reading {in_flight} at a time"));
             let parts = if in_flight == 1 { 2 } else { 2 * deepest };
-            depths.push(read_at_depth(&store, in_flight, self.duration / parts).await?);
+            depths.push(read_at_depth(&store, objects, in_flight, self.duration / parts).await?);
         }
         Ok(Measured { io: store.io.clone(), objects, depths })
     }
@@ -104,27 +106,28 @@ impl Survey {
             node: Node { cache: ByteSize(0), io: self.io, volume, ..Node::default() },
             dataset: Dataset { objects, size: ByteSize(self.object_bytes), sizes: Sizes::CONSTANT, seed: 0 },
             seed: 0,
+            origin: None,
+            require_token: false,
         }
     }
 }
 
-async fn write_dataset(store: &Store, mut writer: Writer) -> std::io::Result<()> {
-    let dataset = &store.origin.dataset;
-    for key in (0..dataset.objects).map(Dataset::key) {
-        writer.append(&key, &store.origin.fetch(&key, dataset.size.0))?;
-        tokio::task::yield_now().await;
-    }
-    writer.flush()
-}
-
-async fn read_at_depth(store: &Arc<Store>, in_flight: u32, duration: Duration) -> Result<Depth> {
+async fn read_at_depth(
+    store: &Arc<Store>,
+    objects: u64,
+    in_flight: u32,
+    duration: Duration,
+) -> Result<Depth> {
     let start = Instant::now();
     let read_until_the_end = async |reader: u32| {
         for turn in 0u64.. {
             let drawn = key_hash(&format!("{in_flight}/{reader}/{turn}"));
-            let key = Dataset::key(drawn % store.origin.dataset.objects);
-            let Ok(found) = store.read(&key, None, None).await else { bail!("the node refused a read") };
-            ensure!(found.tier == Tier::Disk, "the volume did not give back what was written to it");
+            let key = Dataset::key(drawn % objects);
+            let Ok(found) = store.read(Ask::new(&key)).await else { bail!("the node refused a read") };
+            ensure!(
+                matches!(found, Answer::Found(Tier::Disk, _)),
+                "the volume did not give back what was written to it"
+            );
             if start.elapsed() >= duration {
                 break;
             }

@@ -1,19 +1,30 @@
 //! The storage node: objects in checksummed segment files, a memory cache in front of them, the origin
 //! behind them, and an HTTP server.
 //!
-//! What to cache and how reads queue is decided in `sojourn-storage`. This crate does the I/O.
+//! What to cache, how jobs queue and when to compact is decided in `sojourn-storage`. This crate does the I/O.
 
 mod admin;
 mod background;
 pub mod calibrate;
+mod compaction;
 mod data_port;
+mod disk;
 mod engine;
+mod failure;
 mod faults;
+mod fetch;
 mod fill;
+mod object;
 mod origin;
 mod page_in;
+mod peer_port;
+mod peers;
+mod read;
+mod repair;
+mod reply;
 mod store;
 mod volume;
+mod write;
 
 use std::io;
 use std::sync::Arc;
@@ -43,20 +54,22 @@ pub async fn serve(
     let launch = &config.launch;
     let (data_port, admin_port) = (server::bind(launch.listen)?, server::bind(launch.admin_listen)?);
     let opened = Store::open(&config).await;
-    let (store, writer) =
-        opened.with_context(|| format!("cannot use {} as a volume", config.data.display()))?;
+    let store = opened.with_context(|| format!("cannot use {} as a volume", config.data.display()))?;
     if let Some(fallback) = &store.io.fallback {
         tracing::warn!("{fallback}");
     }
-    let (engine, objects) = (&store.io.engine, store.volume.objects());
+    let (engine, objects) = (&store.io.engine, store.volume.usage().objects);
     tracing::info!("node {} holds {objects} objects and reads with {engine}", store.id);
 
-    let (background, fills) = Background::start(store.clone(), writer, launch.token.clone())?;
-    let admin = Arc::new(NodeAdmin::new(store.clone(), fills));
+    let background = Background::start(store.clone())?;
+    let admin = Arc::new(NodeAdmin::new(store.clone(), background.fills.clone()));
     listening(Listening { data: Some(data_port.local_addr()?), admin: admin_port.local_addr()? })?;
+    let served = store.clone();
     tokio::join!(
-        server::serve(data_port, stop.clone(), move |request| data_port::answer(store.clone(), request)),
+        server::serve(data_port, stop.clone(), move |request| data_port::answer(served.clone(), request)),
         sojourn_wire::admin::serve(admin_port, stop, launch.token.clone(), admin),
     );
-    background.stop().await
+    let stopped = background.stop().await;
+    store.committer.stop().await;
+    stopped
 }

@@ -1,63 +1,50 @@
-//! Stores what requests fetched from the origin, after they have been answered.
+//! Fetches a missing object once for all the reads that wait for it, and stores it after they have been answered.
 
-use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::{Duration, Instant};
 
-use bytes::Bytes;
 use foldhash::HashMap;
 use parking_lot::Mutex;
-use sojourn_routing::key_hash;
+use sojourn_routing::ObjectId;
+use sojourn_stats::{NodeId, Tier};
 use sojourn_storage::CACHE_ENTRY_OVERHEAD_BYTES;
-use tokio::sync::Notify;
+use tokio::sync::watch;
 
-use crate::volume::{Writer, is_full};
+use crate::failure::Unserved;
+use crate::object::Object;
+use crate::store::{INLINE_BYTES, Store, in_proportion};
+use crate::volume::{Evict, Record};
 
 /// Once this much waits for the volume, further objects are served without being stored.
 const MAX_UNWRITTEN_BYTES: u64 = 16 << 20;
-/// Looking for garbage walks the whole index, and a full volume would ask for it at every request.
-const RECLAIM_PAUSE: Duration = Duration::from_secs(1);
+const MAX_FETCHES: usize = 1024;
 
-#[derive(Default)]
-struct Waiting {
-    objects: HashMap<Arc<str>, Bytes>,
-    bytes: u64,
+#[derive(Clone)]
+pub enum PagedIn {
+    Object(Object),
+    Absent,
+    TooLarge,
 }
 
-/// Objects on their way to the volume. They are served from here meanwhile.
+pub type Outcome = Result<(Tier, PagedIn), Unserved>;
+/// With the size that the synthetic origin is to give it.
+type Wanted = (ObjectId, Option<u64>);
+
 #[derive(Default)]
-pub struct Unwritten {
-    waiting: Mutex<Waiting>,
-    arrived: Notify,
+pub struct PageIns {
+    fetches: Mutex<HashMap<Wanted, watch::Receiver<Option<Outcome>>>>,
+    /// Objects on their way to the volume, and their weight. They are served from here meanwhile.
+    unwritten: Mutex<(HashMap<ObjectId, Object>, u64)>,
     unstored: AtomicU64,
 }
 
-fn weight(key: &str, body: &Bytes) -> u64 {
-    (key.len() + body.len()) as u64 + CACHE_ENTRY_OVERHEAD_BYTES
-}
-
-impl Unwritten {
-    pub fn get(&self, key: &str) -> Option<Bytes> {
-        self.waiting.lock().objects.get(key).cloned()
+impl PageIns {
+    pub fn unwritten(&self, id: ObjectId) -> Option<Object> {
+        self.unwritten.lock().0.get(&id).cloned()
     }
 
-    pub fn offer(&self, key: Arc<str>, body: Bytes) {
-        let mut waiting = self.waiting.lock();
-        if waiting.bytes >= MAX_UNWRITTEN_BYTES {
-            self.unstored.fetch_add(1, Ordering::Relaxed);
-            return;
-        }
-        waiting.bytes += weight(&key, &body);
-        if let Some(older) = waiting.objects.insert(key.clone(), body) {
-            waiting.bytes -= weight(&key, &older);
-        }
-        drop(waiting);
-        self.arrived.notify_one();
-    }
-
-    pub async fn arrival(&self) {
-        self.arrived.notified().await;
+    pub fn is_fetching(&self, id: ObjectId, origin_bytes: Option<u64>) -> bool {
+        self.fetches.lock().contains_key(&(id, origin_bytes))
     }
 
     /// How many fetched objects the volume had no room or no time for.
@@ -65,64 +52,98 @@ impl Unwritten {
         self.unstored.load(Ordering::Relaxed)
     }
 
-    fn snapshot(&self) -> Vec<(Arc<str>, Bytes)> {
-        self.waiting.lock().objects.iter().map(|(key, body)| (key.clone(), body.clone())).collect()
-    }
-
-    /// Lets go of an object, unless it has been fetched again at another size meanwhile.
-    fn release(&self, key: &str, body: &Bytes) {
-        let mut waiting = self.waiting.lock();
-        if waiting.objects.get(key).is_some_and(|held| held.len() == body.len()) {
-            waiting.objects.remove(key);
-            waiting.bytes -= weight(key, body);
+    pub fn count_unstored(&self, cause: &dyn std::fmt::Display) {
+        if self.unstored.fetch_add(1, Ordering::Relaxed) == 0 {
+            tracing::warn!("serving objects from the origin without storing them: {cause}");
         }
     }
 }
 
-/// Moves objects from [`Unwritten`] to the volume.
-#[derive(Default)]
-pub struct Pager {
-    last_reclaim: Option<Instant>,
-    warned: bool,
-}
-
-impl Pager {
-    /// `keep` says by a key's hash whether its copy must survive a reclaim.
-    pub fn store(&mut self, unwritten: &Unwritten, writer: &mut Writer, keep: impl Fn(u64) -> bool) {
-        let objects = unwritten.snapshot();
-        // Any copy that the volume has is damaged or stale, or it would not have been fetched.
-        objects.iter().for_each(|(key, _)| writer.forget(key_hash(key)));
-        let mut written = write(writer, &objects);
-        if written.as_ref().is_err_and(is_full)
-            && self.last_reclaim.is_none_or(|at| at.elapsed() > RECLAIM_PAUSE)
-        {
-            let wanted_bytes: u64 = objects.iter().map(|(key, body)| weight(key, body)).sum();
-            let reclaimed = writer.reclaim(wanted_bytes + writer.segment_bytes(), keep);
-            self.last_reclaim =
-                reclaimed.as_ref().map_or(true, |freed| *freed < writer.segment_bytes()).then(Instant::now);
-            written = reclaimed.and_then(|_| write(writer, &objects));
+impl Store {
+    /// `with_copy` is a replica to try before an HTTP origin.
+    pub async fn page_in(
+        self: &Arc<Self>,
+        key: &str,
+        id: ObjectId,
+        origin_bytes: Option<u64>,
+        with_copy: Option<NodeId>,
+    ) -> Outcome {
+        if let Some(bytes) = origin_bytes.filter(|bytes| *bytes <= INLINE_BYTES) {
+            return self.make(key, id, bytes);
         }
-        for (key, body) in &objects {
-            if !writer.holds(key, body.len() as u64) {
-                unwritten.unstored.fetch_add(1, Ordering::Relaxed);
+        let mut outcome = {
+            let mut fetches = self.page_ins.fetches.lock();
+            if fetches.len() >= MAX_FETCHES {
+                return Err(Unserved::QueueFull);
             }
-            unwritten.release(key, body);
-        }
-        if let Err(error) = written
-            && !std::mem::replace(&mut self.warned, true)
-        {
-            tracing::warn!("serving objects from the origin without storing them: {error}");
-        }
+            let fetch = || self.start_fetch(key.to_owned(), (id, origin_bytes), with_copy);
+            fetches.entry((id, origin_bytes)).or_insert_with(fetch).clone()
+        };
+        outcome
+            .wait_for(Option::is_some)
+            .await
+            .ok()
+            .and_then(|outcome| outcome.clone())
+            .unwrap_or(Err(Unserved::Stopping))
     }
-}
 
-/// Stores as many as fit: a large object that does not must not keep out the small ones behind it.
-fn write(writer: &mut Writer, objects: &[(Arc<str>, Bytes)]) -> io::Result<()> {
-    let mut appended = Ok(());
-    for (key, body) in objects {
-        if !writer.holds(key, body.len() as u64) {
-            appended = appended.and(writer.append(key, body));
-        }
+    /// In a task of its own, so that it outlasts the read that began it.
+    fn start_fetch(
+        self: &Arc<Self>,
+        key: String,
+        wanted: Wanted,
+        with_copy: Option<NodeId>,
+    ) -> watch::Receiver<Option<Outcome>> {
+        let (store, (told, outcome), (id, origin_bytes)) = (self.clone(), watch::channel(None), wanted);
+        tokio::spawn(async move {
+            let tell = |outcome| drop(told.send_replace(Some(outcome)));
+            match origin_bytes {
+                Some(bytes) => {
+                    let maker = store.clone();
+                    tell(
+                        in_proportion(bytes, move || maker.make(&key, id, bytes))
+                            .await
+                            .unwrap_or(Err(Unserved::Stopping)),
+                    );
+                }
+                None => {
+                    store.fetch(&key, id, with_copy, &tell).await.unwrap_or_else(|failure| tell(Err(failure)))
+                }
+            }
+            store.page_ins.fetches.lock().remove(&wanted);
+        });
+        outcome
     }
-    writer.flush().and(appended)
+
+    fn make(self: &Arc<Self>, key: &str, id: ObjectId, bytes: u64) -> Outcome {
+        let made = self.origin.synthetic().and_then(|origin| self.keep(id, origin.fetch(key, bytes)));
+        Ok((Tier::Origin, made.map_or(PagedIn::Absent, PagedIn::Object)))
+    }
+
+    /// Caches a copy and has it stored.
+    pub fn keep(self: &Arc<Self>, id: ObjectId, record: Record) -> Option<Object> {
+        let (object, weight) = (Object::of(&record)?, record.bytes() + CACHE_ENTRY_OVERHEAD_BYTES);
+        self.cache(id, &object);
+        let (waiting, waiting_bytes) = &mut *self.page_ins.unwritten.lock();
+        let store = move |writer: &mut crate::volume::Writer| writer.append(&record, Evict::AnyCopy);
+        let Some(stored) =
+            (*waiting_bytes < MAX_UNWRITTEN_BYTES).then(|| self.committer.try_start(store)).flatten()
+        else {
+            self.page_ins.count_unstored(&"the volume cannot keep up");
+            return Some(object);
+        };
+        *waiting_bytes += weight;
+        waiting.insert(id, object.clone());
+        let (store, bytes) = (self.clone(), object.bytes());
+        self.runtime.spawn(async move {
+            stored.await.unwrap_or_else(|error| store.page_ins.count_unstored(&error));
+            let (waiting, waiting_bytes) = &mut *store.page_ins.unwritten.lock();
+            *waiting_bytes -= weight;
+            // It may have been fetched again at another size meanwhile.
+            if waiting.get(&id).is_some_and(|held| held.bytes() == bytes) {
+                waiting.remove(&id);
+            }
+        });
+        Some(object)
+    }
 }

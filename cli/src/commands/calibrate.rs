@@ -230,7 +230,7 @@ mod tests {
 
     use sojourn_crds::{Node, StorageClusterSpec, from_value, yaml_documents};
     use sojourn_stats::NodeActivity;
-    use sojourn_storage::{Disks, Submitted};
+    use sojourn_storage::{Disks, Job, Submitted};
 
     use super::*;
 
@@ -250,10 +250,12 @@ mod tests {
             let (mut disks, mut activity) =
                 (Disks::new(&Node::default(), Some(&device), 1), NodeActivity::default());
             for _ in 0..20_000 {
-                let Submitted::Started(read) = disks.submit(0, (), Duration::ZERO, &mut activity) else {
+                let Submitted::Started(read) =
+                    disks.submit(0, (Job::Read, ()), Duration::ZERO, &mut activity)
+                else {
                     panic!()
                 };
-                disks.finish(0, read.start, read.hold_until, &mut activity);
+                disks.finish(0, Job::Read, read.start, read.hold_until, &mut activity);
             }
             let found = imitated(&activity.work.disk_service);
             assert_eq!((found.distribution, found.concurrency), (distribution, 2));

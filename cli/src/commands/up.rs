@@ -2,6 +2,7 @@
 
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
+use std::time::SystemTime;
 
 use serde_json::json;
 use sojourn_crds::{Named, StorageClusterSpec};
@@ -12,14 +13,15 @@ use sojourn_wire::process;
 use super::roles::token_from_environment;
 use crate::backend::interruption;
 use crate::backend::local::{self, Cluster, Folder, Settings, Sites};
-use crate::failure::Outcome;
+use crate::failure::{Failure, Outcome};
 use crate::input;
 use crate::output::{Format, print};
 use crate::progress::Progress;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// A spec with one StorageCluster, or with several sites. Its Experiments are not run
+    /// A spec with one StorageCluster, or with several sites. Its Experiments are not run. Saving it with
+    /// other nodes, replication, sla or autoscaling changes the running cluster
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
 
@@ -44,7 +46,7 @@ pub fn execute(Args { files, data, listen }: Args, format: Format) -> Outcome {
     process::runtime(1)?.block_on(async {
         let settings = Settings { seed: process::new_incarnation(), token, progress: Progress::shown() };
         let mut sites = Sites::start(specs, listen, &settings).await?;
-        let ending = stop.run_until_cancelled(serve(&mut sites, format)).await;
+        let ending = stop.run_until_cancelled(serve(&mut sites, &files, &settings, format)).await;
         sites.stop().await;
         ending.unwrap_or(Ok(()))
     })
@@ -61,14 +63,49 @@ fn folder(data: Option<&Path>, Named { name, spec }: &Named<StorageClusterSpec>)
     }
 }
 
-async fn serve(sites: &mut Sites, format: Format) -> Outcome {
-    announce(&sites.clusters, format)?;
+fn saved_at(files: &[PathBuf]) -> Vec<Option<SystemTime>> {
+    files
+        .iter()
+        .map(|path| path.metadata().and_then(|file| file.modified()).ok().filter(|_| path.is_file()))
+        .collect()
+}
+
+async fn serve(sites: &mut Sites, files: &[PathBuf], settings: &Settings, format: Format) -> Outcome {
+    let mut saved = saved_at(files);
+    announce(&sites.clusters, &settings.token, format)?;
     loop {
         sites.step().await?;
+        let latest = saved_at(files);
+        if latest != saved && !latest.contains(&None) {
+            saved = latest;
+            if let Err(failure) = follow_edit(&mut sites.clusters, files) {
+                settings.progress.say(format_args!("the edit is not applied: {}", failure.message()));
+            }
+        }
     }
 }
 
-fn announce(clusters: &[Cluster], format: Format) -> Outcome {
+/// Applies what the control loop can change while the processes run.
+fn follow_edit(running: &mut [Cluster], files: &[PathBuf]) -> Outcome {
+    let edited = input::clusters(files)?;
+    let mut specs = Vec::new();
+    for cluster in &*running {
+        let was = cluster.controller.spec();
+        let is_live_edit = |Named { name, spec }: &&Named<StorageClusterSpec>| {
+            let StorageClusterSpec { nodes, replication, sla, autoscaling, .. } = spec.clone();
+            *name == cluster.name
+                && *spec == StorageClusterSpec { nodes, replication, sla, autoscaling, ..was.clone() }
+        };
+        let problem = "only nodes, replication, sla and autoscaling can change while it runs; start it again for the rest";
+        let spec = &edited.iter().find(is_live_edit).ok_or_else(|| Failure::bad_input(problem))?.spec;
+        local::check(spec)?;
+        specs.push(spec.clone());
+    }
+    running.iter_mut().zip(specs).for_each(|(cluster, spec)| cluster.controller.set_spec(spec));
+    Ok(())
+}
+
+fn announce(clusters: &[Cluster], token: &Token, format: Format) -> Outcome {
     let url = |address: SocketAddr| format!("http://{address}");
     let (mut access_points, mut nodes) = (Vec::new(), Vec::new());
     let mut table = Table::new(["cluster", "process", "url", "admin", "pid"]);
@@ -89,10 +126,19 @@ fn announce(clusters: &[Cluster], format: Format) -> Outcome {
         }
     }
     let example = access_points.first().and_then(|first| first["url"].as_str()).unwrap_or_default();
+    let data_token =
+        clusters.iter().any(|cluster| cluster.controller.spec().require_token).then(|| token.for_clients());
+    let data_token = data_token.as_ref().map(Token::secret);
     match format {
-        Format::Json => print(format_args!("{}\n", json!({"accessPoints": access_points, "nodes": nodes}))),
+        Format::Json => {
+            let mut ready = json!({"accessPoints": access_points, "nodes": nodes});
+            data_token.inspect(|token| ready["dataToken"] = json!(token));
+            print(format_args!("{ready}\n"))
+        }
         Format::Text => {
-            print(format_args!("{table}\n\nServing until Ctrl-C. Try: curl -I {example}/object-0\n"))
+            let header =
+                data_token.map(|token| format!("-H 'Authorization: Bearer {token}' ")).unwrap_or_default();
+            print(format_args!("{table}\n\nServing until Ctrl-C. Try: curl -I {header}{example}/object-0\n"))
         }
     }
 }

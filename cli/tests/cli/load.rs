@@ -90,7 +90,7 @@ fn a_ycsb_file_sends_exactly_its_operations() {
 #[test]
 fn wrong_flags_and_files_exit_2_with_the_flag_and_send_nothing() {
     let (url, seen) = web_server(Duration::ZERO);
-    let writes = spec(json!({}), json!({"mix": {"write": 1}}));
+    let writes = spec(json!({"accessPoints": {"placement": "roundRobin"}}), json!({"mix": {"write": 1}}));
     let folder = folder_with(&[
         ("bare", "1 a\n2 b\nx c\n"),
         ("scans", "recordcount=1\nscanproportion=1\n"),
@@ -107,7 +107,7 @@ fn wrong_flags_and_files_exit_2_with_the_flag_and_send_nothing() {
         ("load localhost --rate 1", "http://"),
         ("analyze bare --columns time=1", "--columns key: bare: the file has no header"),
         ("analyze absent", "absent: cannot be read"),
-        ("run writes", "spec.mix: a StorageCluster serves only reads"),
+        ("run writes", "spec.mix: sites, popularity and round-robin"),
     ] {
         let output = folder.output(&arguments.replace("URL", &url));
         let message = String::from_utf8_lossy(&output.stderr);

@@ -3,9 +3,15 @@
 
 mod bad_input;
 mod calibrate;
+mod chaos;
 mod load;
+mod origin;
+mod repair;
 mod run;
+mod served;
 mod signals;
 mod support;
+mod tools;
 mod up;
 mod what_if;
+mod writes;

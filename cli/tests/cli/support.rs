@@ -1,6 +1,6 @@
 //! A folder to work in, and the processes started there.
 
-use std::io::{BufRead, BufReader, Read, Write};
+use std::io::{self, BufRead, BufReader, ErrorKind, Read, Write};
 use std::net::TcpStream;
 use std::path::PathBuf;
 use std::process::{Child, Command, Output, Stdio};
@@ -44,6 +44,14 @@ pub fn until<T>(what: &str, mut check: impl FnMut() -> Option<T>) -> T {
         }
         assert!(start.elapsed() < PATIENCE, "gave up waiting until {what}");
         std::thread::sleep(Duration::from_millis(20));
+    }
+}
+
+impl Drop for Workplace {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            eprint!("{}", std::fs::read_to_string(self.path("log.txt")).unwrap_or_default());
+        }
     }
 }
 
@@ -102,6 +110,16 @@ impl Workplace {
         )
     }
 
+    /// For a process that may log more than a pipe holds. Its log goes to `log.txt`.
+    pub fn spawn_quietly(&self, arguments: &str) -> Running {
+        let log = std::fs::File::options()
+            .create(true)
+            .append(true)
+            .open(self.path("log.txt"))
+            .expect("a writable folder");
+        Running(self.command(arguments).stdout(Stdio::piped()).stderr(log).spawn().expect("the binary runs"))
+    }
+
     /// The live processes that work in this folder.
     pub fn processes(&self) -> usize {
         let folder = self.0.path().canonicalize().expect("a real folder");
@@ -120,6 +138,20 @@ impl Running {
     pub fn ready(&mut self) -> Value {
         let line = BufReader::new(self.0.stdout.as_mut().expect("a pipe")).lines().next();
         serde_json::from_str(&line.expect("a line").expect("text")).expect("JSON")
+    }
+
+    /// Its live children in this role.
+    pub fn children(&self, role: &str) -> Vec<Pid> {
+        let is_child = |pid: &i32| {
+            let read = |file| std::fs::read_to_string(format!("/proc/{pid}/{file}")).unwrap_or_default();
+            read("status").contains(&format!("\nPPid:\t{}\n", self.0.id()))
+                && read("cmdline").split('\0').any(|word| word == role)
+        };
+        let pids = std::fs::read_dir("/proc")
+            .expect("procfs")
+            .flatten()
+            .filter_map(|entry| entry.file_name().to_str()?.parse().ok());
+        pids.filter(is_child).filter_map(Pid::from_raw).collect()
     }
 
     pub fn stop(&mut self, with: Signal) -> Option<i32> {
@@ -146,15 +178,63 @@ pub struct Reply {
     pub body: Vec<u8>,
 }
 
-/// `request` is a method and a path.
+impl Reply {
+    pub fn header(&self, name: &str) -> Option<&str> {
+        self.head.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(": "))
+    }
+}
+
+/// `request` is a method and a path, and then a line for each header.
 pub fn http(url: &Value, request: &str) -> Reply {
+    send(url, request, &[]).expect("a whole reply")
+}
+
+pub fn connect(url: &Value, request: &str, body_bytes: u64) -> io::Result<TcpStream> {
     let address = url.as_str().and_then(|url| url.strip_prefix("http://")).expect("a URL");
-    let mut stream = TcpStream::connect(address).expect("a listening port");
-    write!(stream, "{request} HTTP/1.1\r\nHost: test\r\nConnection: close\r\n\r\n")
-        .expect("an open connection");
-    let mut bytes = Vec::new();
-    stream.read_to_end(&mut bytes).expect("a reply");
-    let split = bytes.windows(4).position(|four| four == b"\r\n\r\n").expect("a whole head");
-    let head = String::from_utf8_lossy(&bytes[..split]).to_lowercase();
-    Reply { status: head[9..12].parse().expect("a status"), head, body: bytes[split + 4..].to_vec() }
+    let mut stream = TcpStream::connect(address)?;
+    stream.set_read_timeout(Some(PATIENCE))?;
+    stream.set_nodelay(true)?;
+    let mut lines = request.lines();
+    let mut head =
+        format!("{} HTTP/1.1\r\nHost: test\r\nConnection: close\r\n", lines.next().expect("a request"));
+    lines.for_each(|line| head += &format!("{line}\r\n"));
+    if body_bytes > 0 {
+        head += &format!("Content-Length: {body_bytes}\r\n");
+    }
+    stream.write_all(format!("{head}\r\n").as_bytes()).map(|()| stream)
+}
+
+/// Reads no further than the head.
+pub fn read_head(stream: &mut impl BufRead) -> io::Result<Reply> {
+    let lines = stream.lines().take_while(|line| !line.as_ref().is_ok_and(String::is_empty));
+    let head = lines.collect::<io::Result<Vec<_>>>()?.join("\n").to_lowercase();
+    let status = head.get(9..12).and_then(|status| status.parse().ok()).ok_or(ErrorKind::UnexpectedEof)?;
+    Ok(Reply { status, head, body: Vec::new() })
+}
+
+/// A reply that is cut short is an error.
+pub fn send(url: &Value, request: &str, body: &[u8]) -> io::Result<Reply> {
+    let mut stream = connect(url, request, body.len() as u64)?;
+    // A refusal may come before the body has gone.
+    drop(stream.write_all(body));
+    let mut stream = BufReader::new(stream);
+    let mut reply = read_head(&mut stream)?;
+    stream.read_to_end(&mut reply.body)?;
+    let length = reply.header("content-length").filter(|_| !request.starts_with("HEAD"));
+    if length.is_some_and(|length| length != reply.body.len().to_string()) {
+        Err(ErrorKind::UnexpectedEof.into())
+    } else {
+        Ok(reply)
+    }
+}
+
+/// The sum of a metric over these processes.
+pub fn metric(processes: &Value, name: &str) -> f64 {
+    let of = |process: &Value| {
+        let text = String::from_utf8(http(&process["adminUrl"], "GET /metrics").body).expect("text");
+        let value =
+            text.lines().find_map(|line| line.strip_prefix(&format!("sojourn_{name} "))?.parse::<f64>().ok());
+        value.unwrap_or_else(|| panic!("no {name} in {text}"))
+    };
+    processes.as_array().map_or_else(|| of(processes), |all| all.iter().map(of).sum())
 }

@@ -40,6 +40,9 @@ pub struct Trace {
     /// Skips and counts lines that cannot be read. Otherwise the first one is an error.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub skip_unreadable: bool,
+    /// Sends the trace's writes and deletes too. Otherwise they are counted and skipped.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub writes: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -154,6 +157,7 @@ impl Trace {
             columns,
             time_format: None,
             skip_unreadable: false,
+            writes: false,
         }
     }
 

@@ -44,18 +44,14 @@ impl ExperimentSpec {
         self.tenants.iter().map(|tenant| &tenant.phases[..]).chain([&self.phases[..]])
     }
 
-    /// Checks the load for a StorageCluster, which serves only reads.
-    pub fn validate_load(&self, dataset: &Dataset) -> Result<(), Invalid> {
-        self.validate_any_load(dataset)?;
-        let problem = "a StorageCluster serves only reads; remove the other operations, or send this load to a \
-                       server that takes them with `sojourn load URL --experiment FILE`";
-        self.mixes()
-            .find(|(_, mix)| !mix.only_reads())
-            .map_or(Ok(()), |(field, _)| Err(Invalid::new(field, problem)))
+    /// The first field that makes the load write or delete.
+    pub fn writing_field(&self) -> Option<String> {
+        let of_trace =
+            self.trace.as_ref().filter(|trace| trace.writes).map(|_| "spec.trace.writes".to_owned());
+        of_trace.or_else(|| self.mixes().find(|(_, mix)| !mix.only_reads()).map(|(field, _)| field))
     }
 
-    /// Checks the load for a server that may take writes too.
-    pub fn validate_any_load(&self, dataset: &Dataset) -> Result<(), Invalid> {
+    pub fn validate_load(&self, dataset: &Dataset) -> Result<(), Invalid> {
         self.check_one_source()?;
         if let Some(trace) = &self.trace {
             let own = [

@@ -5,7 +5,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use sojourn_crds::{ScalingPolicy, StorageClusterSpec};
 use sojourn_model::{Calibration, Calibrator, Layout, Prediction};
-use sojourn_routing::{Admission, InvalidMap, Map};
+use sojourn_routing::{Admission, InvalidMap, Map, View};
 use sojourn_stats::Tally;
 
 use crate::autoscaler::{Autoscaler, Learned, Situation};
@@ -156,6 +156,16 @@ impl Controller {
     /// Order: the access points should route by this map.
     pub fn serving(&self) -> Option<&Map> {
         self.state.membership.serving()
+    }
+
+    /// Order: every process should know both maps.
+    pub fn view(&self) -> View {
+        self.state.membership.view()
+    }
+
+    /// Differs whenever the view does.
+    pub fn view_mark(&self) -> (u64, bool) {
+        (self.state.membership.epoch(), self.state.membership.is_written())
     }
 
     /// Order: the access points should let in no more than this.

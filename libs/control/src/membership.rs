@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use sojourn_crds::StorageClusterSpec;
-use sojourn_routing::Map;
+use sojourn_routing::{Map, View};
 use sojourn_stats::NodeId;
 
 use crate::Observation;
@@ -19,6 +19,9 @@ pub(crate) struct Membership {
     next: Option<Map>,
     last_version: u64,
     draining: Option<Draining>,
+    /// As in the [`View`].
+    born: u64,
+    written: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -28,6 +31,8 @@ struct Draining {
     nodes: u32,
     /// An access point that cannot be reached must not keep nodes running for ever.
     give_up_at: Duration,
+    /// The epoch in which they left the map.
+    epoch: u64,
 }
 
 impl Membership {
@@ -43,6 +48,20 @@ impl Membership {
         self.next.as_ref().or(self.serving.as_ref())
     }
 
+    /// Proposing a map raises it, and so does committing or dropping the proposal.
+    pub fn epoch(&self) -> u64 {
+        2 * self.last_version + u64::from(self.next.is_none())
+    }
+
+    pub fn is_written(&self) -> bool {
+        self.written
+    }
+
+    pub fn view(&self) -> View {
+        let Self { born, written, .. } = *self;
+        View { born, epoch: self.epoch(), serving: self.serving.clone(), next: self.next.clone(), written }
+    }
+
     /// How many nodes must be running on the way to `target`.
     pub fn running(&self, target: u32) -> u32 {
         let leaving = self.draining.map_or(0, |draining| draining.nodes);
@@ -55,7 +74,8 @@ impl Membership {
 
     /// Takes note of drained nodes, and proposes the next map towards `target`.
     pub fn advance(&mut self, target: u32, spec: &StorageClusterSpec, seen: &Observation) {
-        if self.draining.is_some_and(|draining| seen.now >= draining.give_up_at || self.is_drained(seen)) {
+        self.catch_up(target, seen);
+        if self.draining.is_some_and(|draining| self.may_stop(draining, seen)) {
             self.draining = None;
         }
         // A growth under way is finished first, or a target that keeps rising would never let it serve.
@@ -67,6 +87,26 @@ impl Membership {
         });
         if self.next.is_none() {
             self.next = self.propose(target, spec, seen);
+        }
+    }
+
+    /// Carries on from what the processes know, if the stored state was lost or is out of date.
+    fn catch_up(&mut self, target: u32, seen: &Observation) {
+        self.written |= seen.written;
+        let all_heard = (0..target).all(|id| seen.nodes.contains_key(&NodeId(id)));
+        if let Some(view) = seen
+            .remembered
+            .as_ref()
+            .filter(|view| view.serving.is_some() && self.serving.is_none() && all_heard)
+        {
+            (self.born, self.serving, self.next) = (view.born, view.serving.clone(), None);
+            self.last_version = self.last_version.max(view.epoch / 2) + 1;
+        }
+        if seen.epoch > self.epoch() {
+            (self.last_version, self.next) = (seen.epoch / 2 + 1, None);
+        }
+        if self.born == 0 && self.serving.is_none() {
+            self.born = seen.now.as_micros() as u64;
         }
     }
 
@@ -95,12 +135,13 @@ impl Membership {
     }
 
     /// Whether every node of the proposed map holds its share. One that is down holds up a shrinking cluster,
-    /// which would be left weaker than planned, but not a growing one.
+    /// which would be left weaker than planned, but not a growing one, unless written data would move to it.
     pub fn can_commit(&self, seen: &Observation) -> bool {
         self.next.as_ref().is_some_and(|next| {
+            let moves_data = self.written && self.serving.as_ref().is_some_and(|map| !next.only_adds_to(map));
             next.nodes.iter().all(|node| match seen.nodes.get(&node.id) {
                 Some(report) => report.filled == Some(next.version),
-                None => node.id.0 < self.size() && next.size() >= self.size(),
+                None => node.id.0 < self.size() && next.size() >= self.size() && !moves_data,
             })
         })
     }
@@ -109,7 +150,8 @@ impl Membership {
         let Some(next) = self.next.take() else { return };
         if next.size() < self.size() {
             let patience = spec.access_points.timeout.0 + Duration::from_secs(20);
-            self.draining = Some(Draining { nodes: self.running(0), give_up_at: now + patience });
+            self.draining =
+                Some(Draining { nodes: self.running(0), give_up_at: now + patience, epoch: self.epoch() });
         }
         self.serving = Some(next);
     }
@@ -123,7 +165,13 @@ impl Membership {
             && seen.access_points.iter().all(|report| report.map_version == version)
     }
 
-    fn is_drained(&self, seen: &Observation) -> bool {
-        self.is_published(seen) && seen.access_points.iter().all(|report| !report.draining)
+    /// Requests are waited for a while. Written data is waited for however long it takes: until each node that
+    /// leaves has seen it on all its replicas, and each that stays has copied what it lacked.
+    fn may_stop(&self, draining: Draining, seen: &Observation) -> bool {
+        let is_drained = self.is_published(seen) && seen.access_points.iter().all(|report| !report.draining);
+        let has_synced =
+            |id| seen.nodes.get(&NodeId(id)).map_or(id >= self.size(), |node| node.synced >= draining.epoch);
+        (is_drained || seen.now >= draining.give_up_at)
+            && (!self.written || (0..draining.nodes).all(has_synced))
     }
 }

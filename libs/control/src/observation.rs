@@ -3,7 +3,10 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use sojourn_stats::{AccessPointActivity, Cumulative, NodeActivity, NodeId, NodeUsage, Parallelism, Usage};
+use sojourn_routing::View;
+use sojourn_stats::{
+    AccessPointActivity, Cumulative, NodeActivity, NodeId, NodeUsage, Parallelism, Stays, Usage,
+};
 
 /// The processes that answered, each with what it has done since the last observation.
 #[derive(Clone, Debug, Default)]
@@ -15,6 +18,11 @@ pub struct Observation {
     pub silent_access_points: u32,
     /// Some counts cover a longer or shorter time than since the last observation, so rates would be wrong.
     pub uneven: bool,
+    /// The highest epoch that any process has, and whether any knows of a write.
+    pub epoch: u64,
+    pub written: bool,
+    /// The newest view on a volume with written data, for a control loop that has lost its own.
+    pub remembered: Option<View>,
 }
 
 #[derive(Clone, Debug)]
@@ -23,6 +31,9 @@ pub struct NodeReport {
     pub address: String,
     /// The version of the latest map whose share it holds.
     pub filled: Option<u64>,
+    /// The latest epoch in which it has taken its written data from its peers, or, if it is leaving, seen that they
+    /// have all of it.
+    pub synced: u64,
     pub parallelism: Parallelism,
     pub activity: NodeActivity,
 }
@@ -44,10 +55,36 @@ pub(crate) struct Stretch {
     pub waits: BTreeMap<NodeId, f64>,
     /// Its demand is in `usage`.
     pub access_points: AccessPointActivity,
-    pub damaged: u64,
+    pub upkeep: Upkeep,
     /// Some of the load went uncounted, or was counted at the wrong time.
     pub has_gaps: bool,
     pub has_silent_nodes: bool,
+}
+
+/// What nodes did to keep their objects.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Upkeep {
+    pub damaged: u64,
+    pub transferred: u64,
+    pub compacted_bytes: u64,
+    pub memory_stays: Stays,
+    pub disk_stays: Stays,
+}
+
+impl Upkeep {
+    fn of(activity: &NodeActivity) -> Self {
+        let NodeActivity { damaged, transferred, compacted_bytes, .. } = *activity;
+        let (memory_stays, disk_stays) = (activity.memory_stays.clone(), activity.disk_stays.clone());
+        Self { damaged, transferred, compacted_bytes, memory_stays, disk_stays }
+    }
+
+    pub fn add(&mut self, other: &Self) {
+        self.damaged += other.damaged;
+        self.transferred += other.transferred;
+        self.compacted_bytes += other.compacted_bytes;
+        self.memory_stays.merge(&other.memory_stays);
+        self.disk_stays.merge(&other.disk_stays);
+    }
 }
 
 impl Stretch {
@@ -71,7 +108,7 @@ impl Stretch {
         for (id, NodeReport { parallelism, activity, .. }) in observation.nodes {
             if id.0 < serving {
                 stretch.waits.insert(id, activity.disk_wait.sum_seconds());
-                stretch.damaged += activity.damaged;
+                stretch.upkeep.add(&Upkeep::of(&activity));
                 stretch.usage.nodes.insert(id, NodeUsage { parallelism, work: activity.work });
             }
         }
@@ -83,7 +120,7 @@ impl Stretch {
         self.usage.extend(&later.usage);
         later.waits.iter().for_each(|(id, seconds)| *self.waits.entry(*id).or_default() += seconds);
         self.access_points.merge(&later.access_points);
-        self.damaged += later.damaged;
+        self.upkeep.add(&later.upkeep);
         self.has_gaps |= later.has_gaps;
         self.has_silent_nodes |= later.has_silent_nodes;
     }

@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use futures_util::future::{join, join_all, join3};
+use futures_util::future::{join, join_all};
 use hyper::Method;
 use sojourn_control::{AccessPointReport, Controller, NodeReport, Observation};
-use sojourn_routing::Admission;
+use sojourn_routing::{Admission, View};
 use sojourn_stats::{AccessPointActivity, NodeActivity, NodeId};
 use sojourn_wire::access_point::{self, AccessPointStatus, MapUpdate};
 use sojourn_wire::admin::Token;
@@ -40,34 +40,39 @@ pub struct ClusterDriver {
     access_point_counters: Counters<AccessPointActivity>,
     /// Of the processes that answered last time.
     nodes: BTreeMap<NodeId, KnownNode>,
-    access_points: Vec<(String, Option<u64>)>,
+    access_points: Vec<(String, u64)>,
+    /// The epoch that was last pushed, and whether it had a map that serves.
+    epoch: u64,
+    has_map: bool,
     company: Company,
-    /// As it was when every access point was last told.
+    /// As it was when every node, and every access point, was last told.
+    told_nodes: Option<Company>,
     told: Company,
 }
 
-/// What access points are told beside the map.
+/// What processes are told beside the maps.
 #[derive(Clone, Default, PartialEq)]
 struct Company {
-    /// Their own incarnations. One that has restarted may have the map, from its file, and nothing else.
-    access_points: Vec<u64>,
+    /// Their own incarnations. One that has restarted may have a map, from its file, and nothing else.
+    incarnations: Vec<u64>,
+    written: bool,
     located: BTreeMap<NodeId, SocketAddr>,
     admission: Option<Admission>,
 }
 
 impl NodeEndpoint {
-    /// The data port at the admin port's IP address, if `data` gives it by name.
+    /// The data port, at the admin port's IP address.
     fn located(&self) -> Option<SocketAddr> {
         let port = self.data.rsplit_once(':')?.1.parse().ok()?;
-        let at = SocketAddr::new(self.admin.parse::<SocketAddr>().ok()?.ip(), port);
-        self.data.parse::<SocketAddr>().is_err().then_some(at)
+        Some(SocketAddr::new(self.admin.parse::<SocketAddr>().ok()?.ip(), port))
     }
 }
 
 struct KnownNode {
     admin: String,
     io: IoStatus,
-    filled: Option<u64>,
+    epoch: u64,
+    written: bool,
     fill_error: Option<String>,
     faults: Option<Duration>,
 }
@@ -80,7 +85,10 @@ impl ClusterDriver {
             access_point_counters: Counters::default(),
             nodes: BTreeMap::new(),
             access_points: Vec::new(),
+            epoch: 0,
+            has_map: false,
             company: Company::default(),
+            told_nodes: None,
             told: Company::default(),
         }
     }
@@ -92,7 +100,9 @@ impl ClusterDriver {
 
     /// A node that cannot store its share, and why.
     pub fn fill_error(&self) -> Option<(NodeId, &str)> {
-        self.nodes.iter().find_map(|(id, node)| Some((*id, node.fill_error.as_deref()?)))
+        self.nodes.iter().find_map(|(id, node)| {
+            Some((*id, node.fill_error.as_deref().filter(|_| node.epoch >= self.epoch)?))
+        })
     }
 
     pub async fn observe(&mut self, endpoints: &Endpoints) -> Observation {
@@ -110,7 +120,17 @@ impl ClusterDriver {
         self.node_counters.retain(|admin| endpoints.nodes.values().any(|node| node.admin == admin));
         for ((id, endpoint @ NodeEndpoint { data, admin }), status) in endpoints.nodes.iter().zip(nodes) {
             let Some(NodeStatus {
-                incarnation, io, parallelism, filled, fill_error, faults, activity, ..
+                incarnation,
+                io,
+                parallelism,
+                filled,
+                fill_error,
+                epoch,
+                synced,
+                written,
+                is_foreign,
+                faults,
+                activity,
             }) = logged(status)
             else {
                 self.node_counters.miss(admin);
@@ -118,15 +138,29 @@ impl ClusterDriver {
             };
             let (activity, even) = self.node_counters.advance(admin, incarnation, activity);
             seen.uneven |= !even;
-            seen.nodes.insert(*id, NodeReport { address: data.clone(), filled, parallelism, activity });
-            self.nodes.insert(*id, KnownNode { admin: admin.clone(), io, filled, fill_error, faults });
+            // Writes would wait for it if it stayed in a proposed map.
+            if !is_foreign {
+                seen.nodes
+                    .insert(*id, NodeReport { address: data.clone(), filled, synced, parallelism, activity });
+            }
+            self.nodes
+                .insert(*id, KnownNode { admin: admin.clone(), io, epoch, written, fill_error, faults });
+            self.company.incarnations.push(incarnation);
+            (seen.epoch, seen.written) = (seen.epoch.max(epoch), seen.written || written);
             self.company.located.extend(endpoint.located().map(|at| (*id, at)));
+        }
+
+        if seen.written && !self.has_map {
+            seen.remembered = self.newest_view().await;
+            // Without it the control loop would place the written objects afresh.
+            seen.nodes.retain(|_, _| seen.remembered.is_some());
         }
 
         self.access_points.clear();
         self.access_point_counters.retain(|admin| endpoints.access_points.iter().any(|known| known == admin));
         for (admin, status) in endpoints.access_points.iter().zip(access_points) {
-            let Some(AccessPointStatus { incarnation, map_version, draining, activity }) = logged(status)
+            let Some(AccessPointStatus { incarnation, map_version, epoch, draining, activity }) =
+                logged(status)
             else {
                 self.access_point_counters.miss(admin);
                 seen.silent_access_points += 1;
@@ -135,17 +169,27 @@ impl ClusterDriver {
             let (activity, even) = self.access_point_counters.advance(admin, incarnation, activity);
             seen.uneven |= !even;
             seen.access_points.push(AccessPointReport { map_version, draining, activity });
-            self.access_points.push((admin.clone(), map_version));
-            self.company.access_points.push(incarnation);
+            seen.epoch = seen.epoch.max(epoch);
+            self.access_points.push((admin.clone(), epoch));
+            self.company.incarnations.push(incarnation);
         }
         seen
+    }
+
+    async fn newest_view(&self) -> Option<View> {
+        let newest = self.nodes.values().filter(|node| node.written).max_by_key(|node| node.epoch)?;
+        logged(self.client.get(&newest.admin, node::VIEW).await)
     }
 
     /// Sends the orders to whoever was last seen without them. What fails is sent again after the next observation.
     pub async fn push(&mut self, controller: &Controller) {
         self.company.admission = controller.admission();
-        let (.., all_told) =
-            join3(self.push_faults(controller), self.push_fills(controller), self.push_map(controller)).await;
+        (self.epoch, self.company.written) = controller.view_mark();
+        self.has_map = controller.serving().is_some();
+        // Access points come first, so that few writes meet a node with a newer view than theirs.
+        let all_told = self.push_map(controller).await;
+        let ((), nodes_told) = join(self.push_faults(controller), self.push_fills(controller)).await;
+        self.told_nodes = nodes_told.then(|| Company { admission: None, ..self.company.clone() });
         self.told = if all_told { self.company.clone() } else { Company::default() };
     }
 
@@ -158,30 +202,30 @@ impl ClusterDriver {
         join_all(calls).await;
     }
 
-    async fn push_fills(&self, controller: &Controller) {
-        let Some(map) = controller.filling() else { return };
-        let serving = controller.serving().map_or(0, |map| map.size());
-        let behind =
-            self.nodes.iter().filter(|(id, node)| id.0 < map.size() && node.filled != Some(map.version));
-        let calls = behind.map(async |(id, node)| {
-            let peers = self.nodes.iter().filter(|(peer, _)| *peer != id && peer.0 < serving);
-            let fill = Fill { map: map.clone(), peers: peers.map(|(_, peer)| peer.admin.clone()).collect() };
+    async fn push_fills(&self, controller: &Controller) -> bool {
+        if controller.filling().is_none() {
+            return false;
+        }
+        let has_news = self.told_nodes != Some(Company { admission: None, ..self.company.clone() });
+        let behind = self.nodes.values().filter(|node| has_news || node.epoch != self.epoch);
+        let calls = behind.map(async |node| {
+            let fill = Fill { view: controller.view(), located: self.company.located.clone() };
             logged::<()>(self.client.send(Method::PUT, &node.admin, node::FILL, &fill).await)
         });
-        join_all(calls).await;
+        join_all(calls).await.iter().all(Option::is_some)
     }
 
     async fn push_map(&self, controller: &Controller) -> bool {
-        let Some(map) = controller.serving() else { return false };
+        if !self.has_map {
+            return false;
+        }
         let count = self.access_points.len();
-        let behind = self
-            .access_points
-            .iter()
-            .filter(|(_, version)| *version != Some(map.version) || self.company != self.told);
+        let behind =
+            self.access_points.iter().filter(|(_, epoch)| *epoch != self.epoch || self.company != self.told);
         let calls = behind.map(async |(admin, _)| {
             let located = self.company.located.clone();
             let update = MapUpdate {
-                map: map.clone(),
+                view: controller.view(),
                 access_points: count as u32,
                 located,
                 admission: self.company.admission,

@@ -7,7 +7,7 @@ use sojourn_crds::{ByteSize, Invalid, MAX_NODES, MAX_REPLICATION, Selection};
 use sojourn_stats::Parallelism;
 
 use crate::mm1::HitRatio;
-use crate::{Backpressure, Bursts, Delay, DiskGroup, Fit, Layout, MissCurve, Overheads};
+use crate::{Backpressure, Bursts, Delay, DiskGroup, Fit, Layout, MissCurve, Overheads, Writes};
 
 /// What was measured of a cluster and its load, at one size.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -26,11 +26,13 @@ pub struct Calibration {
     pub disks: u32,
     /// Reads that one disk serves at once.
     pub slots: u32,
-    /// The share of requests that memory does not serve.
+    /// The share of reads that memory does not serve.
     pub miss_ratio: f64,
-    /// The share of requests that the origin serves. They count among the misses.
+    /// The share of reads that the origin serves. They count among the misses.
     pub origin_ratio: f64,
-    /// A disk read's service time. None if no read has reached a disk.
+    #[serde(skip_serializing_if = "Writes::is_none")]
+    pub writes: Writes,
+    /// The service time of a disk's jobs. None if none has reached a disk.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub service: Option<Delay>,
     /// The usual laws fitted to `service`, best first. For the reader: forecasts use `service` itself.
@@ -62,6 +64,7 @@ impl Default for Calibration {
             slots: 1,
             miss_ratio: 1.0,
             origin_ratio: 0.0,
+            writes: Writes::default(),
             service: None,
             service_fits: Vec::new(),
             hit_ratio_line: None,
@@ -96,7 +99,8 @@ impl Calibration {
         Invalid::unless_within("slots", self.slots, 1..=65_536)?;
         Invalid::unless_within("missRatio", self.miss_ratio, 0.0..=1.0)?;
         Invalid::unless_within("originRatio", self.origin_ratio, 0.0..=self.miss_ratio)?;
-        if self.service.is_none() && self.miss_ratio > self.origin_ratio + 1e-3 {
+        self.writes.validate()?;
+        if self.service.is_none() && self.job_ratio(self.nodes) > 1e-3 {
             let problem = "the field is missing; add it, such as {distribution: exponential, mean: 8ms}";
             return Err(Invalid::new("service", problem));
         }

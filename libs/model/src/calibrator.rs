@@ -6,6 +6,7 @@ use sojourn_stats::{Cumulative, NodeId, Overhead, Parallelism, ReuseTimes, Usage
 
 use crate::estimate::{BurstMeter, DiskLoad, HitLine, Pool, Recent, ServiceTracker, Tracker, group_disks};
 use crate::fit::fit_delay;
+use crate::writes::WriteMeter;
 use crate::yaml::rounded;
 use crate::{Calibration, Delay, DiskGroup, Layout, MissCurve, Overheads};
 
@@ -26,6 +27,7 @@ pub struct Calibrator {
     miss_ratio: Tracker,
     origin_ratio: Tracker,
     hit_line: HitLine,
+    writes: WriteMeter,
     reuse: ReuseTimes,
     bursts: BurstMeter,
     overhead: [Recent; 2],
@@ -49,6 +51,7 @@ impl Calibrator {
             miss_ratio: Tracker::default(),
             origin_ratio: Tracker::default(),
             hit_line: HitLine::default(),
+            writes: WriteMeter::default(),
             reuse: ReuseTimes::default(),
             bursts: BurstMeter::default(),
             overhead: Default::default(),
@@ -72,6 +75,7 @@ impl Calibrator {
         self.observe_nodes(usage, &pool);
         self.origin.add(&work.origin_service, &work.origin_service);
         self.hit_line.add(usage, work);
+        self.writes.add(usage, work);
         let reads = work.reads() as f64;
         for (ratio, count) in [
             (&mut self.miss_ratio, work.disk_reads + work.origin_reads),
@@ -141,7 +145,10 @@ impl Calibrator {
 
     /// None until enough has been seen.
     pub fn calibration(&self) -> Option<Calibration> {
-        let (miss_ratio, origin_ratio) = (self.miss_ratio.mean()?, self.origin_ratio.mean()?);
+        let writes = self.writes.writes();
+        // A load that only writes has no hit ratio.
+        let of_reads = |ratio: &Tracker| ratio.mean().or((writes.ratio > 0.0).then_some(0.0));
+        let (miss_ratio, origin_ratio) = (of_reads(&self.miss_ratio)?, of_reads(&self.origin_ratio)?);
         let service = self.service.delay();
         let rarely_read = self.miss_ratio.samples() >= 10.0 * FEWEST_SAMPLES;
         if self.service.samples() < FEWEST_SAMPLES && !rarely_read {
@@ -156,6 +163,7 @@ impl Calibrator {
                 .as_ref()
                 .map_or_else(Vec::new, |service| fit_delay(service, self.service.samples())),
             hit_ratio_line: self.hit_line.line(),
+            writes,
             service,
             origin: self.origin.delay().unwrap_or_default(),
             overhead: Overheads::measured(&Overhead { hit, miss }),

@@ -135,6 +135,14 @@ impl Delay {
         Self::of_slices(slices).with_mean(mean / slots as f64)
     }
 
+    /// The distribution whose shares are `change` of this one's. `change` must rise from 0 to 1.
+    pub(crate) fn reshaped(&self, change: impl Fn(f64) -> f64) -> Self {
+        Self {
+            points: self.points.iter().map(|(time, share)| (*time, change(*share))).collect(),
+            formula: None,
+        }
+    }
+
     /// The share of values that are no longer than `seconds`.
     pub fn within(&self, seconds: f64) -> f64 {
         share_within(&self.points, seconds)

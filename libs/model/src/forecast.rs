@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use sojourn_storage::DISK_QUEUE_LIMIT;
 
-use crate::mean_field::{Backlog, DiskPath, Disks, Response, Routing, Setting};
+use crate::mean_field::{Backlog, DiskPath, Disks, Response, Routing, Setting, WritePath};
 use crate::{Backpressure, Calibration, Delay, DiskGroup, Prediction, Target, covers, search};
 
 /// The disk load at which the model's range ends. Beyond it, an error of 1% in a measured service time
@@ -12,10 +12,22 @@ use crate::{Backpressure, Calibration, Delay, DiskGroup, Prediction, Target, cov
 const HIGHEST_LOAD: f64 = 0.95;
 
 impl Calibration {
-    /// The share of requests that a disk serves, with this many nodes.
+    /// The share of requests that are reads from a disk, with this many nodes.
     pub fn disk_ratio(&self, nodes: u32) -> f64 {
         let bytes = |nodes| self.layout().pooled_cache_bytes(nodes);
-        (self.miss_curve.carry(self.miss_ratio, bytes(self.nodes), bytes(nodes)) - self.origin_ratio).max(0.0)
+        let missed = self.miss_curve.carry(self.miss_ratio, bytes(self.nodes), bytes(nodes));
+        (missed - self.origin_ratio).max(0.0) * (1.0 - self.writes.ratio)
+    }
+
+    /// The disk jobs that a request causes: its read, or its copies, and its share of the chores.
+    pub fn job_ratio(&self, nodes: u32) -> f64 {
+        self.disk_ratio(nodes)
+            + self.writes.ratio * f64::from(self.replication.min(nodes))
+            + self.writes.chores
+    }
+
+    pub(crate) fn origin_share(&self) -> f64 {
+        self.origin_ratio * (1.0 - self.writes.ratio)
     }
 
     /// The groups at another size and rate.
@@ -42,7 +54,7 @@ impl Calibration {
     /// The seconds of work that each request brings to each slot, on average.
     fn work_per_slot(&self, nodes: u32) -> f64 {
         let slots = f64::from(nodes) * f64::from(self.disks) * f64::from(self.slots);
-        self.disk_ratio(nodes) * self.service.as_ref().map_or(0.0, Delay::mean) / slots
+        self.job_ratio(nodes) * self.service.as_ref().map_or(0.0, Delay::mean) / slots
     }
 
     /// The most reads that can wait for one disk, at the node and in the access points' backlogs.
@@ -56,8 +68,9 @@ impl Calibration {
 
     pub(crate) fn disks_in(&self, groups: &[DiskGroup], rate: f64, nodes: u32) -> Vec<Disks> {
         let (disk_ratio, service) = (self.disk_ratio(nodes), self.service.clone().unwrap_or_default());
+        let job_ratio = self.job_ratio(nodes);
         // Of the two hops in the overhead, a router sees the one behind it.
-        let away = 0.5 * self.overhead.hit.mean() + self.origin_ratio * self.origin.mean();
+        let away = 0.5 * self.overhead.hit.mean() + self.origin_share() * self.origin.mean();
         let busy = |group: &DiskGroup| rate * self.work_per_slot(nodes) * group.load * group.slowness;
         let mean_busy: f64 = groups.iter().map(|group| group.share * busy(group)).sum();
         let is_mixed = groups.iter().any(DiskGroup::is_slow) && mean_busy > 0.0 && mean_busy < 1.0;
@@ -67,8 +80,9 @@ impl Calibration {
                 disks: self.disks,
                 slots: self.slots as usize,
                 variation: service.variation(),
-                dispersion: 1.0 - disk_ratio * (1.0 - self.dispersion),
-                disk_ratio,
+                dispersion: 1.0 - job_ratio.min(1.0) * (1.0 - self.dispersion),
+                disk_ratio: job_ratio.min(1.0),
+                steered: if job_ratio > 0.0 { disk_ratio / job_ratio } else { 1.0 },
                 elsewhere: away * rate / f64::from(nodes),
                 outrun: if is_mixed {
                     (mean_busy.ln() / busy(group).min(0.999).ln()).clamp(0.25, 8.0)
@@ -76,7 +90,7 @@ impl Calibration {
                     1.0
                 },
             };
-            let part = disk_ratio * group.load / (f64::from(nodes) * f64::from(self.disks));
+            let part = job_ratio * group.load / (f64::from(nodes) * f64::from(self.disks));
             Disks {
                 share: disk_ratio * group.share * group.load,
                 part,
@@ -90,15 +104,41 @@ impl Calibration {
         groups.iter().map(disks).collect()
     }
 
-    pub(crate) fn response(&self, disks: Vec<DiskPath>, nodes: u32) -> Response {
+    pub(crate) fn response(&self, mut disks: Vec<DiskPath>, groups: &[DiskGroup], nodes: u32) -> Response {
+        let writes = (self.writes.ratio > 0.0).then(|| self.write_path(&disks, groups, nodes));
+        if let Some(service) = &self.writes.read_service {
+            let slowed = |group: &DiskGroup| service.with_mean(service.mean() * group.slowness);
+            disks.iter_mut().zip(groups).for_each(|(path, group)| path.service = slowed(group));
+        }
         Response {
+            writes,
             disks,
             backlog: self
                 .backpressure
                 .map(|rule| Backlog::new(rule.tolerance.seconds(), nodes, self.replication)),
-            origin_share: self.origin_ratio,
+            origin_share: self.origin_share(),
             origin: self.origin.clone(),
             overhead: self.overhead.clone(),
+        }
+    }
+
+    fn write_path(&self, disks: &[DiskPath], groups: &[DiskGroup], nodes: u32) -> WritePath {
+        let copies = self.replication.min(nodes);
+        let service = |(path, group): (&DiskPath, &DiskGroup)| match &self.writes.write_service {
+            Some(service) => (group.share * group.load, service.with_mean(service.mean() * group.slowness)),
+            None => (group.share * group.load, path.service.clone()),
+        };
+        // Two disks' queues move together as far as the same writes arrive at both, which is the part of their
+        // fluctuation that is not due to service times, and as far as routing evens them out with reads.
+        let overlap = f64::from(copies - 1) / f64::from(nodes.max(2) - 1) / f64::from(self.disks);
+        let (jobs, variation) = (self.job_ratio(nodes), self.service.as_ref().map_or(0.0, Delay::variation));
+        let shared = overlap * self.writes.ratio * f64::from(copies) / jobs / (1.0 + variation);
+        let evened = if self.layout().choices(nodes) > 1 { self.disk_ratio(nodes) / jobs } else { 0.0 };
+        WritePath {
+            share: self.writes.ratio,
+            copies,
+            likeness: 1.0 - (1.0 - shared) * (1.0 - evened / f64::from(self.disks)),
+            groups: disks.iter().zip(groups).map(service).collect(),
         }
     }
 
@@ -135,7 +175,7 @@ impl Calibration {
             disks.share = self.disk_ratio(nodes) * group.share * group.load;
         }
         let paths = disks.into_iter().map(|disks| disks.in_the_long_run(rate, &self.bursts));
-        let mut prediction = self.response(paths.collect(), nodes).into_prediction(rate, nodes);
+        let mut prediction = self.response(paths.collect(), &groups, nodes).into_prediction(rate, nodes);
         prediction.limit_rate = self.limit_rate(nodes);
         let load = self.load(rate, nodes);
         if load >= 1.0 {
@@ -165,7 +205,7 @@ impl Calibration {
                 "the model does not cover this selection, and takes it for a similar one",
             ),
             (
-                self.service.is_none() && self.disk_ratio(nodes) > 1e-3,
+                self.service.is_none() && self.job_ratio(nodes) > 1e-3,
                 "no read reached a disk while calibrating",
             ),
             (

@@ -20,6 +20,7 @@ mod predictor;
 mod published;
 mod search;
 pub mod union;
+mod writes;
 mod yaml;
 
 pub use calibration::Calibration;
@@ -33,6 +34,7 @@ pub use mean_field::Overheads;
 pub use parameters::Parameters;
 pub use prediction::{ModelName, Prediction, StageMeans, Target};
 pub use predictor::Predictor;
+pub use writes::Writes;
 
 /// The default of a count in a parameter file.
 fn one() -> u32 {

@@ -8,7 +8,7 @@ use sojourn_stats::{Histogram, NodeId, Overhead, Usage};
 use crate::estimate::{DiskLoad, HitLine, Pool, RateProfile, ServiceTracker, group_disks};
 use crate::mean_field::Levels;
 use crate::mm1::HitRatio;
-use crate::{Calibration, Delay, Layout, Overheads, Prediction, published};
+use crate::{Calibration, Delay, Layout, Overheads, Prediction, Writes, published};
 
 /// A window with this many service times needs no help from earlier ones to show their shape.
 const ENOUGH_FOR_A_SHAPE: u64 = 1000;
@@ -85,6 +85,7 @@ impl Predictor {
         let window = Calibration {
             miss_ratio: share(work.disk_reads + work.origin_reads),
             origin_ratio: share(work.origin_reads),
+            writes: Writes::measured(usage, work),
             service: Some(service),
             origin: Delay::measured(&work.origin_service).unwrap_or_default(),
             overhead: Overheads::measured(overhead),
@@ -115,7 +116,8 @@ impl Predictor {
     ) -> Prediction {
         let seconds = usage.span().as_secs_f64().max(1e-9);
         // Nodes see neither what an access point refuses nor what it holds back. Only the latter is still to be served.
-        let served = usage.nodes.values().map(|node| node.work.reads()).sum::<u64>() as f64 / seconds;
+        let reads: u64 = usage.nodes.values().map(|node| node.work.reads()).sum();
+        let served = (reads + usage.demand.writes) as f64 / seconds;
         let rate = if self.layout.backpressure.is_some() { usage.rate() } else { served };
 
         let (earlier, idle) = (std::mem::take(&mut self.queues), Levels::idle());
@@ -139,7 +141,8 @@ impl Predictor {
             paths.push(path);
         }
         self.peak_wait = paths.iter().filter_map(|path| path.falling_from).fold(0.0, f64::max);
-        let mut prediction = window.response(paths, window.nodes).into_prediction(usage.rate(), window.nodes);
+        let mut prediction =
+            window.response(paths, &window.groups, window.nodes).into_prediction(usage.rate(), window.nodes);
         let used = waits.into_iter().filter(|(_, (reads, _))| *reads > 0.0);
         prediction.node_waits = used.map(|(node, (reads, waited))| (node, waited / reads)).collect();
         prediction.limit_rate = window.limit_rate(window.nodes);

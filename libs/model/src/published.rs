@@ -1,4 +1,5 @@
-//! A Sojourn cluster in the terms of the two published models, each at its best.
+//! A Sojourn cluster in the terms of the two published models, each at its best. They know no writes, and
+//! take one for a read that misses the cache.
 
 use sojourn_crds::Span;
 
@@ -11,7 +12,10 @@ use crate::{Calibration, Delay, DiskGroup};
 /// time, and the hit ratio is a line in the rate.
 pub fn mm1_of(calibration: &Calibration) -> Mm1 {
     let service = calibration.service.as_ref().map_or(0.0, Delay::mean);
-    let measured = HitRatio { intercept: 1.0 - calibration.disk_ratio(calibration.nodes), slope: 0.0 };
+    let measured = HitRatio {
+        intercept: 1.0 - calibration.disk_ratio(calibration.nodes) - calibration.writes.ratio,
+        slope: 0.0,
+    };
     let server = |group: &DiskGroup| Server {
         count: (group.share * f64::from(calibration.nodes)).round().max(1.0) as u32,
         disks: calibration.disks * calibration.slots,
@@ -41,7 +45,10 @@ pub fn union_of(calibration: &Calibration, rate: f64, nodes: u32) -> Union {
             1e6
         },
     };
-    let (on_disk, service) = (calibration.disk_ratio(nodes), calibration.service.clone().unwrap_or_default());
+    let (on_disk, service) = (
+        calibration.disk_ratio(nodes) + calibration.writes.ratio,
+        calibration.service.clone().unwrap_or_default(),
+    );
     let disks = f64::from(nodes) * f64::from(calibration.disks * calibration.slots);
     let group = |group: &DiskGroup| {
         kind(
@@ -51,8 +58,8 @@ pub fn union_of(calibration: &Calibration, rate: f64, nodes: u32) -> Union {
         )
     };
     let mut devices: Vec<_> = calibration.groups_at(rate, nodes).iter().map(group).collect();
-    devices.push(kind(calibration.origin_ratio, TOO_MANY_TO_QUEUE, gamma(&calibration.origin, 1.0)));
-    devices.push(kind(1.0 - on_disk - calibration.origin_ratio, TOO_MANY_TO_QUEUE, Operation::CACHED));
+    devices.push(kind(calibration.origin_share(), TOO_MANY_TO_QUEUE, gamma(&calibration.origin, 1.0)));
+    devices.push(kind(1.0 - on_disk - calibration.origin_share(), TOO_MANY_TO_QUEUE, Operation::CACHED));
     devices.retain(|device| device.weight > 0.0);
     let overhead = &calibration.overhead;
     let parse: Span = span(on_disk * overhead.miss.mean() + (1.0 - on_disk) * overhead.hit.mean());

@@ -113,8 +113,7 @@ pub(crate) fn nodes(record: &Record) -> Table {
         "predicted",
     ]);
     for node in &record.nodes {
-        let Tiers { memory, disk, origin } = node.tiers;
-        let reads = memory + disk + origin;
+        let (Tiers { memory, origin, .. }, reads) = (node.tiers, node.tiers.reads());
         let share = |part: u64| or_missing((reads > 0).then(|| part as f64 / reads as f64), percent);
         table.push([
             node.id.to_string(),

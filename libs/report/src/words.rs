@@ -161,11 +161,19 @@ fn cluster(record: &Record) -> String {
     let sizes = || record.timeline.iter().map(|moment| moment.nodes.round() as u32);
     let (fewest, most) = (sizes().min().unwrap_or(0), sizes().max().unwrap_or(0));
     let size = if fewest == most { format!("{most}") } else { format!("{fewest} to {most}") };
-    let reads = (record.tiers.memory + record.tiers.disk + record.tiers.origin).max(1);
+    let reads = record.tiers.reads().max(1);
     let [memory, disk, origin] = [record.tiers.memory, record.tiers.disk, record.tiers.origin]
         .map(|part| percent(part as f64 / reads as f64));
+    let replica = match record.tiers.replica {
+        0 => String::new(),
+        some => format!("{} from a replica, ", percent(some as f64 / reads as f64)),
+    };
+    let writes = match record.storage.writes {
+        0 => String::new(),
+        some => format!("; {} writes", count(some)),
+    };
     format!(
-        "{size} node(s), {} node-seconds; reads came {memory} from memory, {disk} from disk, {origin} from the origin",
+        "{size} node(s), {} node-seconds; reads came {memory} from memory, {disk} from disk, {replica}{origin} from the origin{writes}",
         number(record.node_seconds)
     )
 }

@@ -136,6 +136,14 @@ impl Map {
         self.nodes.len() as u32
     }
 
+    /// Whether keys can move only to nodes that `earlier` did not have.
+    pub fn only_adds_to(&self, earlier: &Self) -> bool {
+        let rules = |map: &Self| (map.placement, map.replication, map.unit, map.homes.clone());
+        rules(self) == rules(earlier)
+            && self.size() >= earlier.size()
+            && self.nodes.iter().zip(&earlier.nodes).all(|(now, then)| now.segment == then.segment)
+    }
+
     fn sorted_segments(&self) -> Vec<Segment> {
         let mut segments: Vec<_> = self.nodes.iter().map(|node| node.segment).collect();
         segments.sort_by_key(|segment| segment.start);

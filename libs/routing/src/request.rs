@@ -30,6 +30,8 @@ pub enum Refusal {
     Expired,
     #[error("no replica could answer")]
     NoReplica,
+    #[error("too few of the key's replicas answered")]
+    NoQuorum,
     #[error("the cluster is at its largest, and sheds what it cannot serve within its SLA")]
     Shed,
 }
@@ -54,6 +56,8 @@ pub enum Completion {
     Answered(Answer),
     /// The node could not keep to the read's [limit](crate::Router::limit), and did not try.
     Declined(Answer),
+    /// The node answered something other than a read, which shows only that it is up.
+    Heard,
     Failed,
     /// The client left, which says nothing about the node.
     Cancelled,

@@ -12,7 +12,7 @@ use crate::budget::Budget;
 use crate::hedge::Hedging;
 use crate::popularity::{Reach, Window};
 use crate::selector::Selector;
-use crate::{Attempt, Completion, Locator, Refusal, Replicas, Routed};
+use crate::{Attempt, Completion, Locator, Quorum, Refusal, Replicas, Routed};
 
 const MAX_TRIES: usize = 3;
 const RETRIES_A_REQUEST: f64 = 0.2;
@@ -67,6 +67,24 @@ impl<T> Router<T> {
         self.gate.admission = admission;
     }
 
+    /// Whether admission control lets one more request in. [`Self::submit`] asks this for reads.
+    pub fn admits(&mut self, now: Duration) -> bool {
+        self.gate.admits(self.selector.access_points, now)
+    }
+
+    /// The nodes to send a write to, each of which then counts it as in flight. Those that seem frozen are left
+    /// to repair if the others are enough, since what waits for them holds memory.
+    pub fn send_to_all(&mut self, quorum: &Quorum, now: Duration) -> Replicas {
+        let Selector { health, stall, .. } = &mut self.selector;
+        let all = quorum.nodes();
+        health.resize(health.len().max(all.last().map_or(0, |node| node.index() + 1)), Default::default());
+        let awake: Replicas =
+            all.iter().copied().filter(|node| health[node.index()].silence(now) < *stall).collect();
+        let nodes = if quorum.is_met_by(&awake) { awake } else { all };
+        nodes.iter().for_each(|node| health[node.index()].sent(now));
+        nodes
+    }
+
     /// Counts a new request for the key.
     fn reach(&mut self, key_hash: u64, now: Duration) -> Reach {
         if self.selector.locator.placement() == Placement::RoundRobin {
@@ -92,7 +110,7 @@ impl<T> Router<T> {
             return refused(Refusal::Expired, handle);
         }
         let is_new = attempt.tried.is_empty();
-        if is_new && !self.gate.admits(self.selector.access_points, now) {
+        if is_new && !self.admits(now) {
             return refused(Refusal::Shed, handle);
         }
         let reach = if is_new { self.reach(attempt.key_hash, now) } else { self.reach_again() };

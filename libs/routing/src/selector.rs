@@ -135,6 +135,7 @@ impl Selector {
                 let micros = (STALL_IN_REPLIES * self.usual_latency_seconds * 1e6) as u64;
                 self.stall = Duration::from_micros(micros).max(MIN_STALL).min(self.longest_stall);
             }
+            Completion::Heard => health.answered(now),
             Completion::Failed => health.failed(now),
             Completion::Cancelled => {}
         }

@@ -7,7 +7,7 @@ use std::time::Duration;
 use sojourn_crds::{ExperimentSpec, StorageClusterSpec};
 use sojourn_stats::{Ending, Ledger, Outcome, Served, Tally};
 use sojourn_workload::log::{Ticket, Writer};
-use sojourn_workload::{KeyId, Request, Schedule, Share, Workload};
+use sojourn_workload::{KeyId, Method, Request, Schedule, Share, Workload};
 
 use crate::traffic::Call;
 
@@ -22,6 +22,16 @@ pub(crate) struct Flight {
     pub call: Call,
     request: Request,
     ticket: Option<Ticket>,
+}
+
+impl Flight {
+    pub fn method(&self) -> Method {
+        self.request.method
+    }
+
+    pub fn deletes(&self) -> bool {
+        self.request.method == Method::Delete
+    }
 }
 
 pub(crate) struct Clients<'a> {

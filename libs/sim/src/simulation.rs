@@ -57,6 +57,10 @@ impl<'a> Simulation<'a> {
                 Invalid::new("spec.site.peers", "each peer needs its StorageCluster; add them").into()
             );
         }
+        if [cluster].iter().chain(peers).any(|spec| spec.origin.is_some()) {
+            let problem = "the simulator has only the synthetic origin; remove this, or use another backend";
+            return Err(Invalid::new("spec.origin", problem).into());
+        }
         let mut keys = Keys::new(workload.clone());
         let site =
             |(index, spec)| Site::new(spec, experiment, seed_for(experiment.seed, "site", index), &mut keys);

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use sojourn_control::{AccessPointReport, Controller, Decision, Observation};
 use sojourn_crds::{ExperimentSpec, StorageClusterSpec};
-use sojourn_routing::{InvalidMap, Locator, Router};
+use sojourn_routing::{InvalidMap, Locator, Roster, Router, View};
 use sojourn_stats::{AccessPointActivity, ReuseSampler};
 
 use crate::clients::Serial;
@@ -23,6 +23,7 @@ pub(crate) struct Site {
     pub controller: Controller,
     pub nodes: Nodes,
     pub access_points: Vec<AccessPoint>,
+    pub roster: Roster,
     map_version: Option<u64>,
     seed: u64,
 }
@@ -39,6 +40,7 @@ impl Site {
             controller: Controller::new(spec.clone(), None, Duration::ZERO),
             nodes: Nodes::new(spec, experiment, seed),
             access_points: Vec::new(),
+            roster: Roster::new(View::default())?,
             map_version: None,
             seed,
         };
@@ -72,6 +74,9 @@ impl Site {
             controller.recorder().and_then(|recorder| recorder.faults()),
             now,
         );
+        if controller.view_mark().0 != self.roster.view.epoch {
+            self.roster = Roster::new(controller.view())?;
+        }
         if let Some(map) = controller.filling() {
             self.nodes.fill(map, controller.serving().map_or(0, |map| map.size()), keys, now);
         }

@@ -10,10 +10,20 @@ cumulative! {
     pub struct NodeWork {
         pub memory_reads: u64,
         pub disk_reads: u64,
-        /// The same reads by disk, up to the last disk that had any.
-        pub reads_by_disk: Vec<u64>,
+        /// Of objects that the node did not hold, and how many of those another node served.
         pub origin_reads: u64,
+        pub replica_reads: u64,
+        /// This node's copies of writes and deletes.
+        pub writes: u64,
+        /// A disk's other jobs: compaction, transfers between nodes, and the chunks of large objects.
+        pub chores: u64,
+        /// Disk reads, writes and chores by disk, up to the last disk that had any.
+        pub jobs_by_disk: Vec<u64>,
+        /// Of all those jobs.
         pub disk_service: Histogram,
+        /// The parts of it that were no reads.
+        pub write_service: Histogram,
+        pub chore_service: Histogram,
         pub origin_service: Histogram,
     }
 }
@@ -22,16 +32,48 @@ impl NodeWork {
     pub fn reads(&self) -> u64 {
         self.memory_reads + self.disk_reads + self.origin_reads
     }
+
+    pub fn disk_jobs(&self) -> u64 {
+        self.disk_reads + self.writes + self.chores
+    }
+
+    pub fn read_service(&self) -> Histogram {
+        self.disk_service.since(&self.write_service).since(&self.chore_service)
+    }
+}
+
+cumulative! {
+    /// The objects that a tier has evicted, and the total time that they had spent in it.
+    pub struct Stays {
+        pub evicted: u64,
+        pub millis: u64,
+    }
+}
+
+impl Stays {
+    pub fn record(&mut self, stay: Duration) {
+        self.merge(&Self { evicted: 1, millis: stay.as_millis() as u64 });
+    }
+
+    pub fn mean_seconds(&self) -> Option<f64> {
+        (self.evicted > 0).then(|| self.millis as f64 / 1e3 / self.evicted as f64)
+    }
 }
 
 cumulative! {
     pub struct NodeActivity {
         pub work: NodeWork,
         pub disk_wait: Histogram,
-        /// Reads turned away by a full disk queue. They count among the disk reads too.
+        /// Jobs turned away by a full disk queue. They count in `work` too.
         pub refused: u64,
-        /// Records that could not be read or failed their checksum, and were fetched from the origin again.
+        /// Records that could not be read or failed their checksum.
         pub damaged: u64,
+        pub memory_stays: Stays,
+        pub disk_stays: Stays,
+        /// The live bytes that compaction has copied.
+        pub compacted_bytes: u64,
+        /// Written objects and tombstones that were taken from other nodes.
+        pub transferred: u64,
     }
 }
 
@@ -39,6 +81,8 @@ cumulative! {
     /// The load offered to access points.
     pub struct Demand {
         pub requests: u64,
+        /// How many of them write or delete.
+        pub writes: u64,
         pub arrivals: ArrivalBins,
         pub reuse: ReuseTimes,
     }

@@ -26,18 +26,21 @@ impl fmt::Display for NodeId {
 pub enum Tier {
     Memory,
     Disk,
+    /// Another node had it. The time there counts as service.
+    Replica,
     Origin,
     /// The key's home site served it. The time there counts as service.
     Remote,
 }
 
 impl Tier {
-    pub const ALL: [Self; 4] = [Self::Memory, Self::Disk, Self::Origin, Self::Remote];
+    pub const ALL: [Self; 5] = [Self::Memory, Self::Disk, Self::Replica, Self::Origin, Self::Remote];
 
     pub fn name(self) -> &'static str {
         match self {
             Self::Memory => "memory",
             Self::Disk => "disk",
+            Self::Replica => "replica",
             Self::Origin => "origin",
             Self::Remote => "remote",
         }

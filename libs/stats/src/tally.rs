@@ -7,7 +7,7 @@ use crate::{Histogram, Served, Stages, cumulative};
 /// How a scheduled request ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Ending {
-    /// A 200 with the right bytes.
+    /// A 200 with the right bytes, an acknowledged write, or a 404 that the load's own deletes and inserts explain.
     Ok,
     /// A 200 with wrong bytes.
     Corrupt,

@@ -19,7 +19,15 @@ pub const UNSHAPED_DEPTH: u32 = 64;
 /// About how many of the latest reads the reported pace averages: enough to steady it, few enough to follow a change.
 const PACE_READS: u32 = 6;
 
-/// What became of a read.
+/// What a disk is asked to do. All kinds share its queue and its service time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Job {
+    Read,
+    Write,
+    Chore,
+}
+
+/// What became of a job.
 #[derive(Debug, PartialEq, Eq)]
 pub enum Submitted<T> {
     Started(Started<T>),
@@ -84,12 +92,16 @@ impl<T> Disks<T> {
     pub fn submit(
         &mut self,
         disk: usize,
-        job: T,
+        (kind, job): (Job, T),
         now: Duration,
         activity: &mut NodeActivity,
     ) -> Submitted<T> {
-        activity.work.disk_reads += 1;
-        let by_disk = &mut activity.work.reads_by_disk;
+        match kind {
+            Job::Read => activity.work.disk_reads += 1,
+            Job::Write => activity.work.writes += 1,
+            Job::Chore => activity.work.chores += 1,
+        }
+        let by_disk = &mut activity.work.jobs_by_disk;
         by_disk.resize(by_disk.len().max(disk + 1), 0);
         by_disk[disk] += 1;
         let queue = &mut self.disks[disk];
@@ -113,6 +125,7 @@ impl<T> Disks<T> {
     pub fn finish(
         &mut self,
         disk: usize,
+        kind: Job,
         start: Duration,
         end: Duration,
         activity: &mut NodeActivity,
@@ -124,6 +137,11 @@ impl<T> Disks<T> {
             (self.pace * (PACE_READS - 1) + self.latest_service) / PACE_READS
         };
         activity.work.disk_service.record(self.latest_service);
+        match kind {
+            Job::Read => {}
+            Job::Write => activity.work.write_service.record(self.latest_service),
+            Job::Chore => activity.work.chore_service.record(self.latest_service),
+        }
         let queue = &mut self.disks[disk];
         let Some((job, arrival)) = queue.waiting.pop_front() else {
             queue.in_service -= 1;
@@ -168,7 +186,11 @@ impl<T> Disks<T> {
         !is_stale && self.pace + self.pace * ahead / self.slots > limit
     }
 
-    /// How many reads wait for this disk.
+    pub fn is_idle(&self, disk: usize) -> bool {
+        self.disks[disk].in_service == 0
+    }
+
+    /// How many jobs wait for this disk.
     pub fn waiting(&self, disk: usize) -> usize {
         self.disks[disk].waiting.len()
     }

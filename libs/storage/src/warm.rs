@@ -59,7 +59,7 @@ mod tests {
         let lists = peers.iter().map(|keys| keys.chars().map(|key| (key, 100)).collect()).collect();
         let mut cache = Cache::new(objects * charge(100));
         for (key, bytes) in warm_set(lists, keep, objects * charge(100)) {
-            cache.insert(key, (), bytes);
+            cache.insert(key, (), bytes, Default::default());
         }
         cache.hottest().map(|(key, _)| key).collect()
     }

@@ -7,7 +7,7 @@ use rand_distr::{Distribution, Exp};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use sojourn_crds::{Device, Node, ServiceDistribution, Span};
 use sojourn_stats::{Feedback, NodeActivity, Parallelism};
-use sojourn_storage::{DISK_QUEUE_LIMIT, Disks, Started, Submitted};
+use sojourn_storage::{DISK_QUEUE_LIMIT, Disks, Job, Started, Submitted};
 
 fn ms(count: u64) -> Duration {
     Duration::from_millis(count)
@@ -27,9 +27,9 @@ fn run_at_60_percent(distribution: ServiceDistribution, seed: u64, reads: u32) -
     for (job, gap) in (0..reads).zip(gaps) {
         now += Duration::from_secs_f64(gap);
         while let Some(done) = in_service.take_if(|read| read.hold_until <= now) {
-            in_service = disks.finish(0, done.start, done.hold_until, &mut activity);
+            in_service = disks.finish(0, Job::Read, done.start, done.hold_until, &mut activity);
         }
-        if let Submitted::Started(read) = disks.submit(0, job, now, &mut activity) {
+        if let Submitted::Started(read) = disks.submit(0, (Job::Read, job), now, &mut activity) {
             in_service = Some(read);
         }
     }
@@ -61,13 +61,13 @@ fn the_next_read_starts_when_the_last_one_ended_or_when_it_arrived() {
     let (mut disks, activity) =
         (shaped(ServiceDistribution::Constant, 1, 1, 0), &mut NodeActivity::default());
     for (job, arrival) in [(1, 0), (2, 4), (3, 23)] {
-        disks.submit(0, job, ms(arrival), activity);
+        disks.submit(0, (Job::Read, job), ms(arrival), activity);
     }
     let second = Started { job: 2, disk: 0, wait: ms(6), start: ms(10), hold_until: ms(20) };
-    assert_eq!(disks.finish(0, ms(0), ms(10), activity), Some(second));
+    assert_eq!(disks.finish(0, Job::Read, ms(0), ms(10), activity), Some(second));
     let third = Started { job: 3, disk: 0, wait: ms(0), start: ms(23), hold_until: ms(33) };
-    assert_eq!(disks.finish(0, ms(10), ms(20), activity), Some(third));
-    assert_eq!(disks.finish(0, ms(23), ms(33), activity), None);
+    assert_eq!(disks.finish(0, Job::Read, ms(10), ms(20), activity), Some(third));
+    assert_eq!(disks.finish(0, Job::Read, ms(23), ms(33), activity), None);
     assert_eq!(disks.outstanding(), 0);
 }
 
@@ -76,10 +76,10 @@ fn a_full_queue_refuses_and_leaves_other_disks_alone() {
     let (mut disks, activity) =
         (shaped(ServiceDistribution::Constant, 2, 1, 0), &mut NodeActivity::default());
     for _ in 0..=DISK_QUEUE_LIMIT {
-        assert_ne!(disks.submit(0, 0, ms(0), activity), Submitted::Refused(0));
+        assert_ne!(disks.submit(0, (Job::Read, 0), ms(0), activity), Submitted::Refused(0));
     }
-    assert_eq!(disks.submit(0, 7, ms(0), activity), Submitted::Refused(7));
-    assert!(matches!(disks.submit(1, 8, ms(0), activity), Submitted::Started(_)));
+    assert_eq!(disks.submit(0, (Job::Read, 7), ms(0), activity), Submitted::Refused(7));
+    assert!(matches!(disks.submit(1, (Job::Read, 8), ms(0), activity), Submitted::Started(_)));
     assert_eq!((activity.refused, activity.work.disk_reads), (1, DISK_QUEUE_LIMIT as u64 + 3));
 }
 
@@ -88,11 +88,11 @@ fn feedback_counts_the_reads_that_must_finish_before_a_new_one_starts() {
     let (mut disks, activity) =
         (shaped(ServiceDistribution::Constant, 2, 2, 0), &mut NodeActivity::default());
     let queues = [0, 1, 2, 3].map(|job| {
-        disks.submit(0, job, ms(0), activity);
+        disks.submit(0, (Job::Read, job), ms(0), activity);
         disks.feedback().queue
     });
     assert_eq!(queues, [0.0, 0.5, 1.0, 1.5]);
-    disks.finish(0, ms(0), ms(12), activity);
+    disks.finish(0, Job::Read, ms(0), ms(12), activity);
     assert_eq!(disks.feedback(), Feedback { queue: 1.0, service: ms(12), reads: 3, slots: 4, pace: ms(12) });
 }
 
@@ -102,14 +102,15 @@ fn parallelism_is_what_was_seen_and_not_what_the_device_allows() {
         (shaped(ServiceDistribution::Constant, 2, 8, 0), &mut NodeActivity::default());
     assert_eq!(disks.parallelism(), Parallelism { disks: 2, slots: 1 });
     for disk in [0, 0, 0, 1] {
-        disks.submit(disk, 0, ms(0), activity);
+        disks.submit(disk, (Job::Read, 0), ms(0), activity);
     }
     assert_eq!(disks.parallelism(), Parallelism { disks: 2, slots: 3 });
 }
 
 #[test]
 fn an_unshaped_disk_holds_nothing_back() {
-    let submitted = Disks::new(&Node::default(), None, 0).submit(0, (), ms(5), &mut NodeActivity::default());
+    let submitted =
+        Disks::new(&Node::default(), None, 0).submit(0, (Job::Read, ()), ms(5), &mut NodeActivity::default());
     assert_eq!(
         submitted,
         Submitted::Started(Started { job: (), disk: 0, wait: ms(0), start: ms(5), hold_until: ms(5) })

@@ -7,8 +7,9 @@ use bytes::Bytes;
 use http_body_util::{BodyExt, Limited};
 use hyper::body::Incoming;
 use hyper::header::{ACCEPT, AUTHORIZATION, HeaderValue, WWW_AUTHENTICATE};
-use hyper::{Method, Request, Response, StatusCode};
+use hyper::{HeaderMap, Method, Request, Response, StatusCode};
 use prometheus_client::registry::Registry;
+use ring::hmac;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use subtle::ConstantTimeEq;
@@ -18,8 +19,8 @@ use tokio_util::sync::CancellationToken;
 use crate::server::{reply, text};
 use crate::{Body, server};
 
-/// Room for a map of the most nodes, or a full volume's list of keys.
-pub(crate) const MAX_MESSAGE_BYTES: usize = 64 << 20;
+/// Room for a map of the most nodes, or the largest record.
+pub(crate) const MAX_MESSAGE_BYTES: usize = 65 << 20;
 
 /// The cluster's secret.
 #[derive(Clone)]
@@ -45,11 +46,48 @@ impl Token {
         &self.0
     }
 
-    fn admits(&self, request: &Request<Incoming>) -> bool {
-        let offered =
-            request.headers().get(AUTHORIZATION).and_then(|value| value.as_bytes().strip_prefix(b"Bearer "));
-        offered.is_some_and(|offered| offered.ct_eq(self.0.as_bytes()).into())
+    pub fn header(&self) -> HeaderValue {
+        let mut value = HeaderValue::try_from(format!("Bearer {}", self.0)).expect("a token is printable");
+        value.set_sensitive(true);
+        value
     }
+
+    /// The token that opens the data ports and nothing else. The cluster's cannot be worked out from it.
+    pub fn for_clients(&self) -> Self {
+        let tag = hmac::sign(&hmac::Key::new(hmac::HMAC_SHA256, self.0.as_bytes()), b"data");
+        Self(tag.as_ref()[..16].iter().map(|byte| format!("{byte:02x}")).collect())
+    }
+
+    pub fn admits(&self, headers: &HeaderMap) -> bool {
+        let offered =
+            headers.get(AUTHORIZATION).and_then(|value| value.as_bytes().split_at_checked("Bearer ".len()));
+        offered.is_some_and(|(scheme, offered)| {
+            scheme.eq_ignore_ascii_case(b"Bearer ") && offered.ct_eq(self.0.as_bytes()).into()
+        })
+    }
+}
+
+/// Who may use a data port.
+pub struct Door(Option<[Token; 2]>);
+
+impl Door {
+    pub fn new(token: &Token, is_locked: bool) -> Self {
+        Self(is_locked.then(|| [token.clone(), token.for_clients()]))
+    }
+
+    pub fn refusal(&self, headers: &HeaderMap) -> Option<Response<Body>> {
+        let tokens = self.0.as_ref()?;
+        (!tokens.iter().any(|token| token.admits(headers))).then(|| unauthorized("data token"))
+    }
+}
+
+pub fn unauthorized(token: &str) -> Response<Body> {
+    let mut refusal = text(
+        StatusCode::UNAUTHORIZED,
+        format!("send the cluster's {token} as `Authorization: Bearer TOKEN`"),
+    );
+    refusal.headers_mut().insert(WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
+    refusal
 }
 
 impl fmt::Debug for Token {
@@ -119,19 +157,14 @@ async fn route(
         "/readyz" if role.is_ready() => Ok(text(StatusCode::OK, "ready")),
         "/readyz" => Ok(text(StatusCode::SERVICE_UNAVAILABLE, "not ready")),
         "/metrics" => metrics(&*role, &request),
-        _ if token.admits(&request) => {
+        _ if token.admits(request.headers()) => {
             let (head, body) = request.into_parts();
             let body =
                 Limited::new(body, MAX_MESSAGE_BYTES).collect().await.map_err(Rejection::bad_request)?;
             role.call(Call { method: head.method, path: head.uri.path().to_owned(), body: body.to_bytes() })
                 .await
         }
-        _ => {
-            let mut refusal =
-                text(StatusCode::UNAUTHORIZED, "send the cluster's token as `Authorization: Bearer TOKEN`");
-            refusal.headers_mut().insert(WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
-            Ok(refusal)
-        }
+        _ => Ok(unauthorized("token")),
     }
 }
 

@@ -80,7 +80,7 @@ impl AdminClient {
             let request = Request::builder()
                 .method(method.clone())
                 .uri(format!("http://{address}{path}"))
-                .header(AUTHORIZATION, format!("Bearer {}", self.token.secret()))
+                .header(AUTHORIZATION, self.token.header())
                 .body(Body::from(body?))?;
             let (head, body) = self.http.request(request).await?.into_parts();
             let body: Bytes = Limited::new(body, MAX_MESSAGE_BYTES).collect().await?.to_bytes();

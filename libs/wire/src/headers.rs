@@ -18,16 +18,44 @@ pub const FEEDBACK: HeaderName = HeaderName::from_static("sojourn-feedback");
 /// On a request from another site, which must not be passed on again: that site's name.
 pub const FORWARDED: HeaderName = HeaderName::from_static("sojourn-forwarded");
 
+/// On a reply: the version of a written object, of a tombstone, or of the write just made. On an access point's
+/// write to a node: the version to give it.
+pub const VERSION: HeaderName = HeaderName::from_static("sojourn-version");
+/// On a node's reply to a write: the version that it held before, or 0.
+pub const HELD: HeaderName = HeaderName::from_static("sojourn-held");
+/// On a client's read: `quorum` or `one`, in place of the spec's choice.
+pub const CONSISTENCY: HeaderName = HeaderName::from_static("sojourn-consistency");
+/// On a read of a node: no version before this one will do. 0 says only that the cluster holds written data.
+pub const AT_LEAST: HeaderName = HeaderName::from_static("sojourn-at-least");
+/// On a read that one node has passed to another, which must not pass it on again.
+pub const PASSED_ON: HeaderName = HeaderName::from_static("sojourn-passed-on");
+
+pub fn number(headers: &HeaderMap, name: HeaderName) -> Option<u64> {
+    headers.get(name)?.to_str().ok()?.parse().ok()
+}
+
+/// Leaves out 0, which is no version.
+pub fn put_version(headers: &mut HeaderMap, version: u64) {
+    if version > 0 {
+        headers.insert(VERSION, version.into());
+    }
+}
+
+/// A strong entity tag.
+pub fn tag(number: u64) -> HeaderValue {
+    HeaderValue::try_from(format!("\"{number:016x}\"")).expect("digits are printable")
+}
+
 fn micros(time: Duration) -> u64 {
     (time + Duration::from_nanos(500)).as_micros() as u64
 }
 
-fn insert(headers: &mut HeaderMap, name: HeaderName, value: String) {
+pub(crate) fn insert(headers: &mut HeaderMap, name: HeaderName, value: String) {
     headers.insert(name, HeaderValue::try_from(value).expect("names and numbers are printable"));
 }
 
 /// The values of these members, in any order. Others are ignored, so that later versions can add some.
-fn members<'a, const N: usize>(value: &'a HeaderValue, names: [&str; N]) -> Option<[&'a str; N]> {
+pub(crate) fn members<'a, const N: usize>(value: &'a HeaderValue, names: [&str; N]) -> Option<[&'a str; N]> {
     let mut found = [""; N];
     for (name, value) in value.to_str().ok()?.split(',').filter_map(|member| member.trim().split_once('=')) {
         if let Some(index) = names.iter().position(|wanted| *wanted == name) {
@@ -46,7 +74,7 @@ pub fn put_within(headers: &mut HeaderMap, limit: Duration) {
 }
 
 pub fn within(headers: &HeaderMap) -> Option<Duration> {
-    time(headers.get(WITHIN)?.to_str().ok()?)
+    number(headers, WITHIN).map(Duration::from_micros)
 }
 
 pub fn put_served(headers: &mut HeaderMap, served: &Served) {

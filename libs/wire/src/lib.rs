@@ -4,18 +4,23 @@
 
 pub mod access_point;
 pub mod admin;
+mod body;
 pub mod client;
 pub mod clock;
+pub mod conditions;
+mod connection;
 pub mod generator;
 pub mod headers;
+pub mod intake;
 pub mod key;
 pub mod metrics;
 pub mod node;
+pub mod peer;
 pub mod process;
 pub mod server;
+pub mod tls;
 
-/// Objects are held whole, so every body that we send is one buffer.
-pub type Body = http_body_util::Full<bytes::Bytes>;
+pub use body::Body;
 
 /// An error and its causes on one line. hyper's own messages leave the cause out.
 pub fn with_causes(error: &dyn std::error::Error) -> String {

@@ -9,6 +9,20 @@ pub fn fill(seed: u64, key: &str, out: &mut [u8]) {
     Content::new(seed, key, out.len() as u64).read_at(0, out);
 }
 
+/// A shorter object has no room to say which write made it, so every write gives it the origin's bytes.
+const SHORTEST_MARKED: usize = 16;
+
+/// Fills `out` with what a generator writes. It starts with `mark`, from which the rest follows, so that a reader
+/// can check it without knowing which write it has met.
+pub fn fill_written(seed: u64, key: &str, mark: u64, out: &mut [u8]) {
+    let content = Content::new(seed, key, out.len() as u64);
+    if out.len() < SHORTEST_MARKED {
+        return content.read_at(0, out);
+    }
+    content.marked(mark.to_le_bytes()).read_at(0, out);
+    out[..8].copy_from_slice(&mark.to_le_bytes());
+}
+
 /// One object's bytes. Any part can be had without those before it.
 #[derive(Clone, Copy, Debug)]
 pub struct Content {
@@ -18,6 +32,11 @@ pub struct Content {
 impl Content {
     pub fn new(seed: u64, key: &str, length: u64) -> Self {
         Self { base: xxh3_64_with_seed(&length.to_le_bytes(), xxh3_64_with_seed(key.as_bytes(), seed)) }
+    }
+
+    /// The origin's own first bytes are the mark of its version.
+    fn marked(self, mark: [u8; 8]) -> Self {
+        if mark == self.word(0) { self } else { Self { base: xxh3_64_with_seed(&mark, self.base) } }
     }
 
     /// A counter through one folded multiplication, as in wyrand.
@@ -52,21 +71,31 @@ impl Content {
     }
 }
 
-/// Checks a body as its chunks arrive, without keeping them.
+/// Checks that a body is the origin's or a generator's, as its chunks arrive and without keeping them.
 #[derive(Clone, Debug)]
 pub struct Verifier {
     content: Content,
     length: u64,
     seen: u64,
+    mark: [u8; 8],
     differs: bool,
 }
 
 impl Verifier {
     pub fn new(seed: u64, key: &str, length: u64) -> Self {
-        Self { content: Content::new(seed, key, length), length, seen: 0, differs: false }
+        Self { content: Content::new(seed, key, length), length, seen: 0, mark: [0; 8], differs: false }
     }
 
-    pub fn update(&mut self, chunk: &[u8]) {
+    pub fn update(&mut self, mut chunk: &[u8]) {
+        if self.seen < 8 && self.length >= SHORTEST_MARKED as u64 {
+            let marking;
+            (marking, chunk) = chunk.split_at(chunk.len().min(8 - self.seen as usize));
+            self.mark[self.seen as usize..][..marking.len()].copy_from_slice(marking);
+            self.seen += marking.len() as u64;
+            if self.seen == 8 {
+                self.content = self.content.marked(self.mark);
+            }
+        }
         let mut expected = [0; 1024];
         for part in chunk.chunks(expected.len()) {
             let expected = &mut expected[..part.len()];
@@ -125,8 +154,9 @@ mod tests {
 
     proptest! {
         #[test]
-        fn only_the_exact_bytes_pass_however_they_are_cut(length in 1..3000usize, chunk in 1..2000usize, at: usize) {
+        fn only_the_exact_bytes_pass_however_they_are_cut(length in 1..3000usize, chunk in 1..2000usize, at: usize, mark: Option<u64>) {
             let mut bytes = object(1, "key", length);
+            mark.into_iter().for_each(|mark| fill_written(1, "key", mark, &mut bytes));
             prop_assert!(verify(&bytes, length, chunk));
             prop_assert!(!verify(&bytes[..length - 1], length, chunk));
             prop_assert!(!verify(&[&bytes[..], &[0]].concat(), length, chunk));

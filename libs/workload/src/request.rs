@@ -12,7 +12,6 @@ impl KeyId {
     }
 }
 
-/// A workload for a StorageCluster holds only reads.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Method {
     Get,

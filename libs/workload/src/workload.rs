@@ -23,7 +23,7 @@ pub struct Receiver<'a> {
     pub dataset: &'a Dataset,
     /// The longest slice of the timetable.
     pub tick: Duration,
-    /// Whether a trace's writes and deletes are sent.
+    /// Whether a trace's writes and deletes are sent even if its spec does not ask for that.
     pub replays_writes: bool,
 }
 
@@ -51,19 +51,18 @@ impl Workload {
         cluster: &StorageClusterSpec,
         file: Option<Source>,
     ) -> Result<Self, Invalid> {
-        experiment.validate_load(&cluster.dataset)?;
         let receiver =
             Receiver { dataset: &cluster.dataset, tick: cluster.sla.tick(), replays_writes: false };
         Self::for_receiver(experiment, receiver, file)
     }
 
-    /// As [`Self::new`], for any server; so the load may write.
+    /// As [`Self::new`], for any server.
     pub fn for_receiver(
         experiment: &ExperimentSpec,
         receiver: Receiver<'_>,
         file: Option<Source>,
     ) -> Result<Self, Invalid> {
-        experiment.validate_any_load(receiver.dataset)?;
+        experiment.validate_load(receiver.dataset)?;
         let file = file.ok_or_else(|| FileError::new("path", "the file was not supplied"));
         let parts = match (&experiment.trace, &experiment.rate_series) {
             (Some(trace), _) => {
@@ -107,6 +106,12 @@ impl Workload {
     /// What was read from the trace or the rate series.
     pub fn trace_summary(&self) -> Option<&TraceSummary> {
         self.0.summary.as_ref()
+    }
+
+    /// Whether a read may rightly find nothing: its object has been deleted, or its insert has not landed yet.
+    pub fn may_miss(&self, experiment: &ExperimentSpec) -> bool {
+        experiment.mixes().any(|(_, mix)| mix.delete + mix.insert > 0.0)
+            || self.trace_summary().is_some_and(|trace| trace.deletes > 0 && trace.skipped_writes == 0)
     }
 
     /// All that one generator sends.
@@ -184,7 +189,8 @@ impl Parts {
         experiment: &ExperimentSpec,
         receiver: Receiver<'_>,
     ) -> Result<Self, FileError> {
-        let recording = Recording::scan(file, trace, receiver.dataset, receiver.replays_writes)?;
+        let recording =
+            Recording::scan(file, trace, receiver.dataset, receiver.replays_writes || trace.writes)?;
         let replay = Replay::new(recording, trace, experiment.seed)?;
         let Replay { recording, duration, requests, .. } = &replay;
         let phase = PhasePlan { duration: *duration, rate: *requests as f64 / duration.as_secs_f64() };

@@ -11,13 +11,13 @@ use hyper::header::{CONTENT_LENGTH, HeaderValue, USER_AGENT};
 use hyper::{HeaderMap, Uri};
 use hyper_util::rt::{TokioExecutor, TokioTimer};
 use sojourn_stats::{Ending, Served};
+use sojourn_wire::tls::Connector;
 use sojourn_wire::{Body, headers, with_causes};
 use sojourn_workload::content::Content;
 use sojourn_workload::log::Answer;
 use sojourn_workload::{KeyId, Method, Request, Workload};
 use tower_service::Service;
 
-use super::tls::Connector;
 use super::{Load, Url};
 use crate::engine::{Reply, Target};
 
@@ -67,7 +67,6 @@ impl Client {
         headers
             .entry(USER_AGENT)
             .or_insert(HeaderValue::from_static(concat!("sojourn/", env!("CARGO_PKG_VERSION"))));
-        let trace = load.workload.trace_summary();
         Self {
             http: hyper_util::client::legacy::Client::builder(TokioExecutor::new())
                 .pool_timer(TokioTimer::new())
@@ -80,8 +79,7 @@ impl Client {
             fixed: load.fixed.clone(),
             compressibility: load.compressibility,
             seed: load.content_seed,
-            expects_absence: load.experiment.mixes().any(|(_, mix)| mix.delete + mix.insert > 0.0)
-                || trace.is_some_and(|trace| trace.deletes > 0 && trace.skipped_writes == 0),
+            expects_absence: load.workload.may_miss(&load.experiment),
         }
     }
 

@@ -2,7 +2,6 @@
 
 mod client;
 mod measured;
-mod tls;
 mod url;
 
 use std::fs::File;
@@ -19,10 +18,10 @@ use tokio_util::sync::CancellationToken;
 use self::client::Client;
 use self::measured::Collector;
 pub use self::measured::{Details, Measured, Stretch};
-pub use self::tls::Trust;
-pub(crate) use self::tls::connector;
 pub use self::url::{BadUrl, Url};
 use crate::engine::Engine;
+pub use sojourn_wire::tls::Trust;
+pub(crate) use sojourn_wire::tls::connector;
 
 /// Time for the threads to start.
 const START_NOTICE: Duration = Duration::from_millis(20);
@@ -138,7 +137,7 @@ impl Load {
         Ok(measured)
     }
 
-    fn connector(&self) -> anyhow::Result<tls::Connector> {
+    fn connector(&self) -> anyhow::Result<sojourn_wire::tls::Connector> {
         connector(&self.trust, self.url.base().scheme_str() == Some("https"))
     }
 }

@@ -28,6 +28,7 @@ pub fn build(blueprint: &Blueprint) -> Deployment {
         access_points: spec.access_points.clone(),
         map_file: Some(Path::new(VOLUME_PATH).join(map::MAP_KEY)),
         seed: None,
+        require_token: spec.require_token,
         site: spec.site.clone(),
         // Each peer's Service for clients, in this namespace.
         peers: spec

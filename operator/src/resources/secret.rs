@@ -1,4 +1,4 @@
-//! The token of a cluster's admin ports.
+//! A cluster's tokens.
 
 use k8s_openapi::ByteString;
 use k8s_openapi::api::core::v1::Secret;
@@ -11,11 +11,17 @@ use crate::context::name;
 use crate::names::{self, Component};
 
 pub const KEY: &str = "token";
+/// For the clients of a cluster with `requireToken`.
+const DATA_KEY: &str = "data-token";
 
 pub fn build(cluster: &StorageCluster, token: &Token) -> Secret {
     Secret {
         metadata: owned_by(cluster, name(cluster), Component::Control, names::token(name(cluster))),
-        data: Some([(KEY.into(), ByteString(token.secret().into()))].into()),
+        data: Some(
+            [(KEY, token), (DATA_KEY, &token.for_clients())]
+                .map(|(key, token)| (key.into(), ByteString(token.secret().into())))
+                .into(),
+        ),
         immutable: Some(true),
         ..Secret::default()
     }

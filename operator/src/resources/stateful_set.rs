@@ -12,7 +12,6 @@ use k8s_openapi::apimachinery::pkg::apis::meta::v1::ObjectMeta;
 use serde_json::json;
 use sojourn_crds::{IoMode, Seccomp};
 use sojourn_wire::node::NodeConfig;
-use sojourn_wire::process::Launch;
 
 use super::pod::{self, Role};
 use super::{Blueprint, Circumstances};
@@ -29,14 +28,7 @@ pub fn build(
     Circumstances { running_nodes, restricted }: Circumstances,
 ) -> StatefulSet {
     let (spec, name) = (&blueprint.spec, names::nodes(blueprint.name()));
-    let config = NodeConfig {
-        launch: Launch::default(),
-        cluster: blueprint.name().into(),
-        data: VOLUME_PATH.into(),
-        node: spec.node.clone(),
-        dataset: spec.dataset.clone(),
-        seed: spec.dataset.seed,
-    };
+    let config = NodeConfig::new(blueprint.name(), spec, VOLUME_PATH.into(), spec.dataset.seed);
     let role = Role {
         blueprint,
         component: Component::Node,
@@ -47,7 +39,8 @@ pub fn build(
     };
     let template = role.template(|pod, container| {
         pod.security_context.get_or_insert_default().seccomp_profile = seccomp(blueprint, restricted);
-        container.volume_mounts = pod::mount(VOLUME, VOLUME_PATH);
+        container.volume_mounts =
+            Some(volumes(blueprint).flat_map(|(name, path)| pod::mount(&name, &path)).flatten().collect());
     });
     let retention = spec.kubernetes.claim_retention;
     let spec = StatefulSetSpec {
@@ -68,7 +61,7 @@ pub fn build(
             when_deleted: Some(format!("{:?}", retention.when_deleted)),
             when_scaled: Some(format!("{:?}", retention.when_scaled)),
         }),
-        volume_claim_templates: Some(vec![claim(blueprint)]),
+        volume_claim_templates: Some(volumes(blueprint).map(|(name, _)| claim(blueprint, name)).collect()),
         template,
         ..StatefulSetSpec::default()
     };
@@ -88,11 +81,20 @@ fn seccomp(blueprint: &Blueprint, restricted: bool) -> Option<SeccompProfile> {
     }
 }
 
-fn claim(blueprint: &Blueprint) -> PersistentVolumeClaim {
+/// Each volume's name, and where it is mounted.
+fn volumes(blueprint: &Blueprint) -> impl Iterator<Item = (String, String)> {
+    let count = blueprint.spec.node.volume.count;
+    (0..count).map(move |number| match count {
+        1 => (VOLUME.into(), VOLUME_PATH.into()),
+        _ => (format!("{VOLUME}{number}"), format!("{VOLUME_PATH}/{number}")),
+    })
+}
+
+fn claim(blueprint: &Blueprint, name: String) -> PersistentVolumeClaim {
     let volume = &blueprint.spec.node.volume;
     let requests = Some([("storage".into(), Quantity(volume.size.to_string()))].into());
     PersistentVolumeClaim {
-        metadata: ObjectMeta { name: Some(VOLUME.into()), ..ObjectMeta::default() },
+        metadata: ObjectMeta { name: Some(name), ..ObjectMeta::default() },
         spec: Some(PersistentVolumeClaimSpec {
             access_modes: Some(vec!["ReadWriteOnce".into()]),
             storage_class_name: volume.storage_class.clone(),
@@ -129,6 +131,14 @@ mod tests {
         assert_eq!(fixtures::config::<NodeConfig>(&set).node.cache.0, 2 << 20);
         let claim = &set["spec"]["volumeClaimTemplates"][0]["spec"];
         assert_eq!([&claim["resources"]["requests"]["storage"], &claim["storageClassName"]], ["3Gi", "fast"]);
+    }
+
+    #[test]
+    fn several_volumes_are_the_numbered_folders_of_the_nodes_own() {
+        let set = built(json!({"node": {"volume": {"count": 2}}}), 3);
+        assert_eq!(set["spec"]["volumeClaimTemplates"][1]["metadata"]["name"], "data1");
+        let mount = &set["spec"]["template"]["spec"]["containers"][0]["volumeMounts"][1];
+        assert_eq!([&mount["name"], &mount["mountPath"]], ["data1", "/data/1"]);
     }
 
     #[test]

@@ -17,6 +17,12 @@ pub struct Extent {
     pub bytes: usize,
 }
 
+impl Extent {
+    pub fn read_blocking(self) -> io::Result<Bytes> {
+        BlockRead::new(self).perform_blocking()
+    }
+}
+
 /// A read with all that it needs. Whoever performs it owns it, so a caller that gives up frees nothing early.
 pub struct BlockRead {
     extent: Extent,

@@ -27,15 +27,50 @@ pub fn foreign_format(start: &[u8]) -> Option<u32> {
     (format != FORMAT && !ours_with_a_flipped_bit).then_some(format)
 }
 
-/// What a record holds. Later releases add kinds, such as written objects and tombstones.
+/// What a record holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Kind(pub u16);
 
 impl Kind {
     /// A copy of one of the dataset's objects. Its version is the origin's seed.
     pub const DATASET: Self = Self(1);
-    /// A copy of another origin object, at the size that a request named. Its version is the origin's seed.
+    /// A copy of another object of the synthetic origin, at the size that a request named.
     pub const PAGED_IN: Self = Self(2);
+    pub const WRITTEN: Self = Self(3);
+    pub const DELETED: Self = Self(4);
+    /// A piece of a large object. Its version is the upload's id, and its key its number.
+    pub const CHUNK: Self = Self(5);
+    pub const WRITTEN_LARGE: Self = Self(6);
+    /// A copy from an HTTP origin. Its version is a hash of the origin's URL.
+    pub const FETCHED: Self = Self(7);
+    pub const FETCHED_LARGE: Self = Self(8);
+    /// The version of a written record that was found damaged.
+    pub const LOST: Self = Self(9);
+
+    pub fn is_known(self) -> bool {
+        (Self::DATASET.0..=Self::LOST.0).contains(&self.0)
+    }
+
+    pub fn is_synthetic(self) -> bool {
+        matches!(self, Self::DATASET | Self::PAGED_IN)
+    }
+
+    /// Whether the origin has it too.
+    pub fn is_copy(self) -> bool {
+        self.is_synthetic() || matches!(self, Self::FETCHED | Self::FETCHED_LARGE)
+    }
+
+    pub fn is_large(self) -> bool {
+        matches!(self, Self::WRITTEN_LARGE | Self::FETCHED_LARGE)
+    }
+
+    pub fn is_whole_object(self) -> bool {
+        self.is_synthetic() || matches!(self, Self::WRITTEN | Self::FETCHED)
+    }
+
+    pub fn is_labelled(self) -> bool {
+        self.is_large() || matches!(self, Self::WRITTEN | Self::FETCHED)
+    }
 }
 
 /// Where a record starts. The header's checksum covers this, so bytes that only look like a record, inside
@@ -46,6 +81,11 @@ pub struct Position {
     pub offset: u32,
 }
 
+impl Position {
+    /// Of a record on its way to another node.
+    pub const IN_TRANSIT: Self = Self { segment: 0, offset: 0 };
+}
+
 /// A record's header and key.
 #[derive(Debug, PartialEq, Eq)]
 pub struct Head<'a> {
@@ -53,16 +93,12 @@ pub struct Head<'a> {
     pub version: u64,
     pub key: &'a str,
     pub body_bytes: u64,
-    body_checksum: u32,
+    pub body_checksum: u32,
 }
 
 impl<'a> Head<'a> {
     /// The most bytes that [`Head::decode`] looks at.
     pub const MAX_BYTES: usize = RECORD_HEADER_BYTES + MAX_KEY_BYTES;
-
-    pub fn new(kind: Kind, version: u64, key: &'a str, body: &[u8]) -> Self {
-        Self { kind, version, key, body_bytes: body.len() as u64, body_checksum: crc32fast::hash(body) }
-    }
 
     pub fn body_offset(&self) -> usize {
         RECORD_HEADER_BYTES + self.key.len()
@@ -98,14 +134,6 @@ impl<'a> Head<'a> {
         let key = str::from_utf8(rest.get(..key_bytes)?).ok()?;
         let head = Self { kind, version, key, body_bytes, body_checksum };
         (head_checksum(position, &bytes[8..head.body_offset()]) == checksum).then_some(head)
-    }
-
-    /// The head and the body of a record that passes both its checksums.
-    pub fn verify(position: Position, record: &'a [u8]) -> Option<(Self, &'a [u8])> {
-        let head = Self::decode(position, record)?;
-        let body = &record[head.body_offset()..];
-        let intact = body.len() as u64 == head.body_bytes && crc32fast::hash(body) == head.body_checksum;
-        intact.then_some((head, body))
     }
 }
 

@@ -2,140 +2,180 @@
 //!
 //! Any thread reads through [`Volume`]. One thread changes it, through the [`Writer`].
 
+mod committer;
+mod contents;
 mod directory;
 mod format;
 mod index;
+mod listing;
+mod open;
 mod reclaim;
+mod record;
 mod scan;
 #[cfg(test)]
 mod tests;
+mod uploads;
 mod writer;
 
-use std::collections::BTreeMap;
 use std::fs::File;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result};
 use bytes::Bytes;
-use parking_lot::RwLock;
-use sojourn_crds::Dataset;
+use foldhash::HashMap;
+use parking_lot::{Mutex, RwLock};
+use sojourn_crds::Compaction;
+use sojourn_routing::{ObjectId, Roster};
+use sojourn_stats::{NodeId, Stays};
+use sojourn_wire::peer::Holds;
+use tokio::sync::{Notify, watch};
 
-use self::directory::from_another_release;
+pub use self::committer::Committer;
+use self::contents::Contents;
 pub use self::directory::{Directory, Owner};
-use self::format::{Head, Kind};
-use self::index::{Entry, Index, Location};
+pub use self::format::{Kind, Position, RECORD_HEADER_BYTES};
+use self::index::Index;
+pub use self::index::{Location, SHARDS};
+pub use self::reclaim::Evict;
+pub use self::record::{Labels, Manifest, Record};
 pub use self::writer::{Writer, is_full};
-use crate::engine::{Access, Extent, drop_cached_pages};
+use crate::engine::{Access, Extent};
 
 pub struct Volume {
+    pub node: NodeId,
+    /// The stored view, whose epoch fences writes.
+    pub roster: watch::Sender<Option<Arc<Roster>>>,
+    /// Told whenever there may be more garbage.
+    pub changed: Notify,
     directory: Directory,
     access: Access,
-    dataset: Dataset,
-    index: RwLock<Index>,
-    used_bytes: AtomicU64,
+    opened: Instant,
+    index: Index,
+    contents: Mutex<Contents>,
+    /// Each segment, opened as the engine reads it. Locked after any shard of the index.
+    files: RwLock<HashMap<u32, Arc<File>>>,
+    has_writes: AtomicBool,
 }
 
-/// A stored object. It stays readable even if its segment is reclaimed meanwhile.
+/// A stored record. It stays readable even if its segment is rewritten meanwhile.
+#[derive(Clone)]
 pub struct Stored {
     file: Arc<File>,
-    location: Location,
+    pub location: Location,
+}
+
+pub struct Usage {
+    pub objects: u64,
+    /// The length of all segments, and how much of that is garbage.
+    pub bytes: u64,
+    pub garbage_bytes: u64,
+    pub stays: Stays,
 }
 
 impl Stored {
-    pub fn object_bytes(&self) -> u64 {
-        self.location.body_bytes.into()
-    }
-
     pub fn extent(&self) -> Extent {
-        let offset = self.location.position.offset.into();
-        Extent { file: self.file.clone(), offset, bytes: self.location.record_bytes() }
+        let (offset, bytes) = (self.location.position.offset.into(), self.location.bytes() as usize);
+        Extent { file: self.file.clone(), offset, bytes }
     }
 
-    /// The object, if `record`, read from [`Stored::extent`], is intact and is this key's.
-    pub fn verify(&self, key: &str, record: &Bytes) -> Option<Bytes> {
-        let (head, body) = Head::verify(self.location.position, record)?;
-        (head.key == key).then(|| record.slice_ref(body))
+    /// The record, if what was read from [`Stored::extent`] is intact.
+    pub fn decode(&self, bytes: &Bytes) -> Option<Record> {
+        Record::decode(self.location.position, bytes)
     }
 }
 
 impl Volume {
-    /// Reads the segments and changes none. Copies made for another `dataset` stay out of the index.
-    pub fn open(
-        directory: Directory,
-        access: Access,
-        dataset: &Dataset,
-        capacity_bytes: u64,
-    ) -> Result<(Arc<Self>, Writer)> {
-        let (index, used_bytes) = Default::default();
-        let volume = Arc::new(Self { directory, access, dataset: dataset.clone(), index, used_bytes });
-        let mut segments = BTreeMap::new();
-        for segment in volume.directory.segments()? {
-            let path = volume.directory.segment_path(segment);
-            segments.insert(segment, volume.load(segment).with_context(|| path.display().to_string())?);
-        }
-        volume.used_bytes.store(segments.values().sum(), Ordering::Relaxed);
-        Ok((volume.clone(), Writer::new(volume, segments, capacity_bytes)))
+    fn age(&self) -> Duration {
+        self.opened.elapsed()
     }
 
-    /// Indexes a segment and returns its length.
-    fn load(&self, segment: u32) -> Result<u64> {
-        let path = self.directory.segment_path(segment);
-        let file = File::open(&path)?;
-        let mut index = self.index.write();
-        let damaged_bytes = scan::scan(&file, segment, |position, head| {
-            match head.kind {
-                Kind::DATASET | Kind::PAGED_IN if self.is_current(head) => {
-                    index.insert(Entry::new(position, head))
-                }
-                Kind::DATASET | Kind::PAGED_IN => {}
-                // It may be the only copy of something, which reclaiming would take for garbage.
-                Kind(kind) => return Err(from_another_release(format!("it has a record of kind {kind}"))),
-            }
-            Ok(())
-        })?;
-        if damaged_bytes > 0 {
-            tracing::warn!("{}: passed over {damaged_bytes} torn or damaged bytes", path.display());
-        }
-        drop_cached_pages(&file);
-        index.files.insert(segment, Arc::new(self.access.open(&path)?));
-        Ok(file.metadata()?.len())
+    fn stored(&self, location: Location) -> Option<Stored> {
+        Some(Stored { file: self.files.read().get(&location.position.segment)?.clone(), location })
     }
 
-    fn kind_of(&self, key: &str, object_bytes: u64) -> Kind {
-        let in_dataset = self.dataset.size_of_key(key) == Some(object_bytes);
-        if in_dataset { Kind::DATASET } else { Kind::PAGED_IN }
+    /// Looks an object up for a client, which counts as a use.
+    pub fn touch(&self, id: ObjectId) -> Option<Location> {
+        let mut shard = self.index.shard_of(id);
+        let location = shard.get_mut(&id)?;
+        location.touch(self.age());
+        Some(*location)
     }
 
-    fn is_current(&self, head: &Head) -> bool {
-        head.version == self.dataset.seed
-            && (head.kind == Kind::PAGED_IN || self.kind_of(head.key, head.body_bytes) == Kind::DATASET)
+    pub fn location(&self, id: ObjectId) -> Option<Location> {
+        self.index.get(id)
     }
 
-    pub fn find(&self, key_hash: u64) -> Option<Stored> {
-        // This does not queue behind the writer while the writer waits for an inventory to be taken.
-        let index = self.index.read_recursive();
-        let location = *index.locations.get(&key_hash)?;
-        Some(Stored { file: index.files.get(&location.position.segment)?.clone(), location })
+    pub fn holds(&self, id: ObjectId) -> Holds {
+        self.location(id).map_or(Holds::Nothing, |location| location.holds())
     }
 
-    pub fn objects(&self) -> u64 {
-        self.index.read_recursive().locations.len() as u64
+    pub fn find(&self, id: ObjectId) -> Option<Stored> {
+        // With the shard locked, the segment cannot go.
+        let shard = self.index.shard_of(id);
+        self.stored(*shard.get(&id)?)
     }
 
-    /// The length of all segments, garbage included.
-    pub fn used_bytes(&self) -> u64 {
-        self.used_bytes.load(Ordering::Relaxed)
+    /// A record with the chunks that it names, if any, as they were at one moment.
+    pub fn find_with_chunks(&self, id: ObjectId) -> Option<(Stored, Vec<Stored>)> {
+        let contents = self.contents.lock();
+        let chunks = contents.uploads.manifest(id).and_then(|manifest| contents.uploads.chunks_of(manifest));
+        Some((self.find(id)?, chunks.into_iter().flatten().filter_map(|chunk| self.stored(chunk)).collect()))
     }
 
-    pub fn is_paged_in(&self, key_hash: u64) -> bool {
-        self.index.read_recursive().paged_in_keys.contains_key(&key_hash)
+    pub fn find_chunk(&self, upload: u64, number: u32) -> Option<Stored> {
+        let contents = self.contents.lock();
+        self.stored(contents.uploads.chunk(upload, number)?)
     }
 
-    /// The stored objects that are not the dataset's, with their sizes, for as long as `more` accepts their keys.
-    pub fn paged_in(&self, mut more: impl FnMut(&str) -> bool) -> Vec<(String, u64)> {
-        let index = self.index.read();
-        let keys = index.paged_in_keys.iter().take_while(|(_, key)| more(key));
-        keys.map(|(hash, key)| (key.to_string(), index.locations[hash].body_bytes.into())).collect()
+    /// Takes note that the record of an object, or one of its chunks, failed to read.
+    pub fn report_damage(&self, id: ObjectId, position: Position) {
+        let mut contents = self.contents.lock();
+        self.lose(&mut contents, id, position);
+        contents.expire_uploads(self.age());
+    }
+
+    /// Lets go of a written object that its replicas have.
+    pub fn hand_off(&self, id: ObjectId, position: Position) {
+        self.forget(&mut self.contents.lock(), id, position);
+        self.changed.notify_one();
+    }
+
+    pub fn report_damaged_chunk(&self, upload: u64, number: u32) {
+        let mut contents = self.contents.lock();
+        contents.lose_chunk(upload, number);
+        self.lose_incomplete(&mut contents);
+    }
+
+    pub fn expire_uploads(&self) {
+        self.contents.lock().expire_uploads(self.age());
+    }
+
+    pub fn roster(&self) -> Option<Arc<Roster>> {
+        self.roster.borrow().clone()
+    }
+
+    /// Whether this volume holds written data, or has since the node started.
+    pub fn has_writes(&self) -> bool {
+        self.has_writes.load(Ordering::Relaxed)
+    }
+
+    /// Whether the cluster is known to have taken a write.
+    pub fn is_written(&self) -> bool {
+        self.has_writes() || self.roster.borrow().as_ref().is_some_and(|roster| roster.view.written)
+    }
+
+    pub fn compaction_due(&self, spec: &Compaction) -> Option<u32> {
+        self.contents.lock().segments.due(spec)
+    }
+
+    pub fn compaction_yields(&self, spec: &Compaction) -> bool {
+        self.contents.lock().segments.yields(spec)
+    }
+
+    pub fn usage(&self) -> Usage {
+        let Contents { segments, stays, .. } = &*self.contents.lock();
+        let (bytes, garbage_bytes) = (segments.used_bytes(), segments.garbage_bytes());
+        Usage { objects: self.index.len() as u64, bytes, garbage_bytes, stays: stays.clone() }
     }
 }

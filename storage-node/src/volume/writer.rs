@@ -1,149 +1,180 @@
-//! Appends records to a volume, in batches.
+//! Appends records to a volume, in batches that are synced together.
 
-use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::io::{self, ErrorKind};
 use std::os::unix::fs::FileExt;
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 
-use super::Volume;
-use super::format::{FORMAT, Head, Position, SEGMENT_HEADER_BYTES, segment_header};
-use super::index::Entry;
+use sojourn_routing::{ObjectId, Roster};
+use sojourn_wire::peer::Holds;
+
+use super::contents::{Entry, Owner};
+use super::format::{FORMAT, Kind, Position, SEGMENT_HEADER_BYTES, segment_header};
+use super::{Evict, Manifest, Record, Volume};
 use crate::engine::drop_cached_pages;
 
 /// Large enough to spread the cost of a sync, small enough that a read behind it waits only milliseconds.
 const BATCH_BYTES: usize = 4 << 20;
-/// Reclaiming copies a segment before it deletes it, so a segment is a small share of the volume.
-const SEGMENTS_PER_VOLUME: u64 = 32;
 
-/// Whether an error means that reclaiming could help: the volume, or the file system under it, is full.
+/// Whether an error means that the volume, or the file system under it, is full.
 pub fn is_full(error: &io::Error) -> bool {
     matches!(error.kind(), ErrorKind::StorageFull | ErrorKind::QuotaExceeded)
 }
 
 pub struct Writer {
-    pub(super) volume: Arc<Volume>,
-    capacity_bytes: u64,
-    /// Each segment's length on disk.
-    pub(super) segments: BTreeMap<u32, u64>,
-    /// The segment that grows. One from an earlier run never does, so a torn tail needs no repair.
-    pub(super) active: Option<(u32, File)>,
+    pub volume: Arc<Volume>,
+    pub(super) capacity: u64,
+    /// What the file system had free before this batch.
+    pub(super) free_bytes: u64,
+    /// The epoch under which other nodes' copies were last looked for.
+    pub(super) swept: Option<u64>,
+    /// How many of the dataset's objects were dropped for want of room to copy them.
+    pub lost_copies: u64,
+    /// The segment that grows, and its length on disk. One from an earlier run never does, so a torn tail needs no repair.
+    pub(super) active: Option<(u32, u64, File)>,
     /// A number is not used twice in a run, since a read may still hold the deleted file's position.
     last_segment: u32,
-    pub(super) lost_copies: u64,
-    batch: Vec<u8>,
-    batch_entries: Vec<Entry>,
+    pub(super) batch: Vec<u8>,
+    entries: Vec<Entry>,
+    /// Why a batch was lost, since this was last taken.
+    pub(super) failure: Option<Arc<io::Error>>,
 }
 
 impl Writer {
-    pub(super) fn new(volume: Arc<Volume>, segments: BTreeMap<u32, u64>, capacity_bytes: u64) -> Self {
-        let last_segment = segments.keys().next_back().copied().unwrap_or(0);
+    pub(super) fn new(volume: Arc<Volume>, capacity: u64) -> Self {
+        let last_segment = volume.contents.lock().segments.numbers().next_back().unwrap_or(0);
+        let (active, batch, entries, failure, swept) = Default::default();
         Self {
             volume,
-            capacity_bytes,
-            segments,
-            active: None,
-            last_segment,
+            capacity,
+            free_bytes: 0,
+            swept,
             lost_copies: 0,
-            batch: Vec::new(),
-            batch_entries: Vec::new(),
+            active,
+            last_segment,
+            batch,
+            entries,
+            failure,
         }
     }
 
-    pub fn segment_bytes(&self) -> u64 {
-        (self.capacity_bytes / SEGMENTS_PER_VOLUME).clamp(64 << 10, 1 << 30)
-    }
-
-    /// Whether readers can find a copy of this size.
-    pub fn holds(&self, key: &str, object_bytes: u64) -> bool {
-        let stored = self.volume.find(sojourn_routing::key_hash(key));
-        stored.is_some_and(|stored| stored.object_bytes() == object_bytes)
-    }
-
-    /// Adds a copy of an origin object to the batch. Readers see it after the next [`Writer::flush`].
-    pub fn append(&mut self, key: &str, body: &[u8]) -> io::Result<()> {
-        let head =
-            Head::new(self.volume.kind_of(key, body.len() as u64), self.volume.dataset.seed, key, body);
-        let added_bytes = (self.batch.len() + SEGMENT_HEADER_BYTES) as u64 + head.record_bytes();
-        if self.volume.used_bytes() + added_bytes > self.capacity_bytes {
-            return Err(io::Error::new(
-                ErrorKind::StorageFull,
-                "the volume has reached spec.node.volume.size",
-            ));
+    /// Adds a record to the batch, unless the volume holds something newer of its key. Readers see it once the
+    /// batch is synced.
+    pub fn append(&mut self, record: &Record, evict: Evict) -> io::Result<()> {
+        if record.kind != Kind::CHUNK {
+            let held = self.volume.holds(ObjectId::of(&record.key));
+            if held >= Holds::Version(if record.kind.is_copy() { 0 } else { record.version }) {
+                return Ok(());
+            }
         }
-        self.append_record(&head, body)
+        self.make_room(record.kind, record.bytes(), evict)?;
+        self.push(record, None)
     }
 
-    pub(super) fn append_record(&mut self, head: &Head, body: &[u8]) -> io::Result<()> {
-        let segment = match &self.active {
-            Some((segment, _)) if self.end_of(*segment) < self.segment_bytes() => *segment,
-            _ => self.start_segment()?,
+    pub fn has_chunks(&self, manifest: Manifest) -> bool {
+        self.volume.contents.lock().uploads.chunks_of(manifest).is_some()
+    }
+
+    /// Frees the chunks of an upload, unless an object refers to them.
+    pub fn abandon(&mut self, upload: u64) -> io::Result<()> {
+        self.write_batch()?;
+        self.volume.contents.lock().uploads.abandon(upload);
+        self.volume.expire_uploads();
+        self.volume.changed.notify_one();
+        Ok(())
+    }
+
+    pub(super) fn push(&mut self, record: &Record, moved_from: Option<Position>) -> io::Result<()> {
+        let full_length = self.volume.contents.lock().segments.full_length();
+        let end =
+            self.active.as_ref().map(|(segment, length, _)| (*segment, length + self.batch.len() as u64));
+        let (segment, end) = match end {
+            Some((segment, end)) if end == 0 || end + record.bytes() <= full_length => (segment, end),
+            _ => (self.start_segment()?, 0),
         };
-        if self.end_of(segment) == 0 {
+        if end == 0 {
             self.batch.extend(segment_header(FORMAT));
         }
-        let position = Position { segment, offset: self.end_of(segment) as u32 };
-        head.encode(position, &mut self.batch);
-        self.batch.extend_from_slice(body);
-        self.batch_entries.push(Entry::new(position, head));
+        let position = Position { segment, offset: end.max(SEGMENT_HEADER_BYTES as u64) as u32 };
+        record.encode(position, &mut self.batch);
+        let entry = Entry::new(position, &record.head(), self.volume.age());
+        self.entries.push(Entry { manifest: record.manifest(), moved_from, ..entry });
         if self.batch.len() >= BATCH_BYTES { self.write_batch() } else { Ok(()) }
-    }
-
-    fn end_of(&self, active: u32) -> u64 {
-        self.segments[&active] + self.batch.len() as u64
     }
 
     fn start_segment(&mut self) -> io::Result<u32> {
         self.write_batch()?;
+        let Volume { directory, access, files, contents, .. } = &*self.volume;
         let segment =
             self.last_segment.checked_add(1).ok_or_else(|| io::Error::other("no segment number is left"))?;
         self.last_segment = segment;
-        let path = self.volume.directory.segment_path(segment);
+        let path = directory.segment_path(segment);
         let file = File::create_new(&path)?;
-        let for_reads = self.volume.access.open(&path).inspect_err(|_| drop(fs::remove_file(&path)))?;
-        self.volume.index.write().files.insert(segment, Arc::new(for_reads));
-        self.segments.insert(segment, 0);
-        self.active = Some((segment, file));
+        let for_reads = directory.sync(segment).and_then(|()| access.open(&path));
+        let for_reads = for_reads.inspect_err(|_| drop(fs::remove_file(&path)))?;
+        files.write().insert(segment, Arc::new(for_reads));
+        contents.lock().segments.active = Some(segment);
+        self.active = Some((segment, 0, file));
         Ok(segment)
     }
 
-    /// Writes what was appended and shows it to readers. After an error, none of it is stored.
-    pub fn flush(&mut self) -> io::Result<()> {
-        let written = self.write_batch();
+    /// Syncs what was appended and shows it to readers. An error means that some of what was appended since the
+    /// last call is not stored.
+    pub fn flush(&mut self) -> Result<(), Arc<io::Error>> {
+        drop(self.write_batch());
         self.batch = Vec::new();
-        written
+        self.failure.take().map_or(Ok(()), Err)
     }
 
-    fn write_batch(&mut self) -> io::Result<()> {
-        let Some((segment, file)) = self.active.as_ref().filter(|_| !self.batch.is_empty()) else {
+    pub(super) fn write_batch(&mut self) -> io::Result<()> {
+        let Some((segment, length, file)) = self.active.as_mut().filter(|_| !self.batch.is_empty()) else {
             return Ok(());
         };
-        let (start, end) = (self.segments[segment], self.end_of(*segment));
-        // A direct read of a dirty page waits for it to be written, which would pass for a slow disk.
-        let written = file.write_all_at(&self.batch, start).and_then(|()| file.sync_data());
+        let written = file.write_all_at(&self.batch, *length).and_then(|()| file.sync_data());
+        let added = self.batch.len() as u64;
         self.batch.clear();
-        if written.is_err() {
-            self.batch_entries.clear();
-            if file.set_len(start).is_err() {
+        if let Err(error) = written {
+            // After a failed sync the kernel may drop the pages, so the file is not trusted again.
+            if file.set_len(*length).is_err() || !is_full(&error) {
                 self.active = None;
             }
-            return written;
+            self.entries.clear();
+            let told = io::Error::new(error.kind(), error.to_string());
+            self.failure = Some(Arc::new(error));
+            return Err(told);
         }
         drop_cached_pages(file);
-        self.segments.insert(*segment, end);
-        self.volume.used_bytes.fetch_add(end - start, Ordering::Relaxed);
-        // A few at a time, since requests wait while the index is locked.
-        let mut entries = self.batch_entries.drain(..);
-        while entries.len() > 0 {
-            let mut index = self.volume.index.write();
-            entries.by_ref().take(256).for_each(|entry| index.insert(entry));
+        let (mut contents, age) = (self.volume.contents.lock(), self.volume.age());
+        contents.segments.grow(*segment, added);
+        contents.segments.claim(*segment, if *length == 0 { SEGMENT_HEADER_BYTES as u64 } else { 0 });
+        *length += added;
+        self.free_bytes = self.volume.directory.space().free;
+        for entry in self.entries.drain(..) {
+            let (owner, is_news) =
+                (entry.owner, entry.moved_from.is_none() && !entry.location.kind().is_copy());
+            if let (true, Owner::Object(id)) =
+                (self.volume.apply(&mut contents, entry, age) && is_news, owner)
+            {
+                contents.note_change(id, age);
+            }
         }
+        contents.expire_uploads(age);
+        self.volume.changed.notify_one();
         Ok(())
     }
 
-    /// Stops serving a copy. Its bytes become garbage.
-    pub fn forget(&mut self, key_hash: u64) {
-        self.volume.index.write().remove(key_hash);
+    /// Stores a view. Every write that an older one let in can be listed by the time that this one is seen.
+    pub fn set_roster(&mut self, roster: Roster) -> io::Result<()> {
+        self.write_batch()?;
+        let text = serde_json::to_vec(&roster.view)?;
+        if let Err(error) = self.volume.directory.store_view(&text) {
+            if !is_full(&error) {
+                return Err(error);
+            }
+            self.make_room(Kind::DELETED, text.len() as u64, Evict::AnyCopy)?;
+            self.volume.directory.store_view(&text)?;
+        }
+        self.volume.roster.send_replace(Some(Arc::new(roster)));
+        Ok(())
     }
 }

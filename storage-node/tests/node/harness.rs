@@ -4,10 +4,10 @@ use bytes::Bytes;
 use http_body_util::BodyExt;
 use hyper::{Method, Request, Response, StatusCode};
 use sojourn_crds::{ByteSize, Dataset, Node, Sizes};
-use sojourn_routing::Map;
-use sojourn_stats::Tier;
+use sojourn_routing::{Map, View};
+use sojourn_stats::{NodeId, Tier};
 use sojourn_wire::client::{AdminClient, HttpClient, pooled};
-use sojourn_wire::node::{FILL, Fill, INVENTORY, Inventory, NodeConfig, NodeStatus, STATUS};
+use sojourn_wire::node::{FILL, Fill, NodeConfig, NodeStatus, STATUS};
 use sojourn_wire::process::Launch;
 use sojourn_wire::{Body, headers, key};
 use tempfile::TempDir;
@@ -42,6 +42,8 @@ pub fn plan(index: u32, edit: impl FnOnce(&mut NodeConfig)) -> Plan {
         node: Node { cache: ByteSize(0), ..Node::default() },
         dataset: Dataset { objects: 100, size: ByteSize(5000), sizes: Sizes::CONSTANT, seed: 7 },
         seed: 1,
+        origin: None,
+        require_token: false,
     };
     edit(&mut config);
     Plan { config, _volume: volume }
@@ -79,14 +81,14 @@ impl Plan {
     /// Starts the node with the whole dataset on its volume.
     pub async fn start_filled(self) -> Running {
         let node = self.start().await;
-        node.fill(map(1, 1), &[]).await.expect("the dataset fits");
+        node.fill(map(1, 1)).await.expect("the dataset fits");
         node
     }
 
     /// The length of the segment files.
     pub fn volume_bytes(&self) -> u64 {
         let files = std::fs::read_dir(&self.config.data).expect("a volume").flatten();
-        let segments = files.filter(|file| file.file_name() != "volume.json");
+        let segments = files.filter(|file| file.path().extension().is_some_and(|ending| ending == "segment"));
         segments.flat_map(|segment| segment.metadata()).map(|segment| segment.len()).sum()
     }
 }
@@ -130,10 +132,6 @@ impl Running {
         self.client.get(&self.admin, STATUS).await.expect("a status")
     }
 
-    pub async fn inventory(&self) -> Inventory {
-        self.client.get(&self.admin, INVENTORY).await.expect("an inventory")
-    }
-
     /// The value of the series `sojourn_node_NAME`.
     pub async fn metric(&self, name: &str) -> f64 {
         let reply = self.send(Request::get(format!("http://{}/metrics", self.admin))).await;
@@ -142,17 +140,29 @@ impl Running {
         value.unwrap_or_else(|| panic!("no {series} in {text}"))
     }
 
-    /// Asks for a fill and waits for its outcome.
-    pub async fn fill(&self, map: Map, peers: &[&str]) -> Result<(), String> {
-        let fill = Fill { map, peers: peers.iter().map(ToString::to_string).collect() };
+    /// Has the node serve by this map, and waits for its fill.
+    pub async fn fill(&self, map: Map) -> Result<(), String> {
+        self.follow(View { epoch: 2 * map.version + 1, serving: Some(map), ..View::default() }, &[]).await
+    }
+
+    pub async fn follow(&self, view: View, peers: &[&Running]) -> Result<(), String> {
+        let locate =
+            |peer: &&Running| (NodeId(peer.plan.config.launch.index), peer.data.parse().expect("an address"));
+        let version = view.filling().map(|map| map.version);
+        let fill = Fill { view, located: peers.iter().map(locate).collect() };
         self.client
             .send::<()>(Method::PUT, &self.admin, FILL, &fill)
             .await
             .map_err(|error| error.to_string())?;
         until(async || match self.status().await {
             NodeStatus { fill_error: Some(error), .. } => Some(Err(error)),
-            status => (status.filled == Some(fill.map.version)).then_some(Ok(())),
+            status => (status.filled == version).then_some(Ok(())),
         })
         .await
+    }
+
+    pub async fn put(&self, key: &str, body: Vec<u8>) -> StatusCode {
+        let request = Request::put(format!("http://{}{}", self.data, key::path_of(key))).body(body.into());
+        self.http.request(request.expect("a valid request")).await.expect("an answer").status()
     }
 }

@@ -67,12 +67,12 @@ async fn head_is_a_read_without_the_body() {
 }
 
 #[tokio::test]
-async fn a_request_that_cannot_be_served_gets_its_status_and_feedback_and_is_not_counted() {
+async fn a_request_that_cannot_be_served_gets_its_status_and_feedback_and_reaches_no_disk() {
     let node = plan(0, |_| {}).start().await;
     for (method, key, size, status) in [
         (Method::GET, "object-100", None, StatusCode::NOT_FOUND),
         (Method::GET, "object-01", None, StatusCode::NOT_FOUND),
-        (Method::PUT, "object-1", None, StatusCode::METHOD_NOT_ALLOWED),
+        (Method::PATCH, "object-1", None, StatusCode::METHOD_NOT_ALLOWED),
         (Method::GET, "key", Some("-1"), StatusCode::BAD_REQUEST),
         (Method::GET, "key", Some("67108865"), StatusCode::BAD_REQUEST),
     ] {
@@ -80,7 +80,8 @@ async fn a_request_that_cannot_be_served_gets_its_status_and_feedback_and_is_not
         assert_eq!(reply.status(), status, "{key} {size:?}");
         assert!(headers::feedback(reply.headers()).is_some());
     }
-    assert_eq!(node.status().await.activity.work.reads(), 0);
+    let work = node.status().await.activity.work;
+    assert_eq!((work.memory_reads, work.reads()), (2, 2), "the index answers that a key is missing");
 }
 
 #[tokio::test]
@@ -102,11 +103,14 @@ async fn a_record_damaged_or_cut_off_under_a_running_node_is_counted_served_righ
 }
 
 #[tokio::test]
-async fn a_full_volume_serves_without_storing() {
+async fn what_the_volume_could_never_hold_is_served_without_evicting_anything() {
     let node = plan(0, |config| config.node.volume.size = ByteSize::mebibytes(1)).start_filled().await;
-    assert_eq!(node.read("large", Some(600_000)).await, Tier::Origin);
+    assert_eq!(node.read("large", Some(1_100_000)).await, Tier::Origin);
     until(async || (node.metric("unstored_objects_total").await == 1.0).then_some(())).await;
-    assert_eq!(node.read("large", Some(600_000)).await, Tier::Origin);
+    assert_eq!(
+        (node.read("large", Some(1_100_000)).await, node.read("object-0", None).await),
+        (Tier::Origin, Tier::Disk)
+    );
     assert_eq!(node.read("small", Some(100)).await, Tier::Origin);
     assert_eq!(node.read_once_written("small", Some(100)).await, Tier::Disk);
     assert!(node.stop().await.volume_bytes() <= 1 << 20);

@@ -44,6 +44,8 @@ pub struct Cluster {
     settings: Settings,
     driver: ClusterDriver,
     next_restart: Duration,
+    /// The last that was reported.
+    obstacle: Option<String>,
     /// Last, so that it is dropped after the processes that write to it.
     folder: Folder,
 }
@@ -65,6 +67,7 @@ impl Cluster {
             name: cluster.name.clone(),
             driver: ClusterDriver::new(settings.token.clone()),
             next_restart: Duration::ZERO,
+            obstacle: None,
             addresses,
             settings,
             folder,
@@ -88,7 +91,9 @@ impl Cluster {
             try_join_all(recipes.into_iter().map(|recipe| recipe.start(&self.settings.progress))).await?;
         loop {
             self.step().await?;
-            if self.controller.is_settled() {
+            // Moving written data may take long, or wait for room, and the stored map serves meanwhile.
+            let serves_data = self.controller.view_mark().1 && self.controller.is_ready();
+            if self.controller.is_settled() || serves_data {
                 return Ok(());
             }
             if self.restarts > 0 {
@@ -124,9 +129,14 @@ impl Cluster {
         if *self.controller.state() != before {
             self.folder.store(&self.controller)?;
         }
-        if let Some((node, cause)) = self.driver.fill_error() {
-            bail!("storage-node {node} cannot store its share: {cause}");
+        let obstacle = self.driver.fill_error().map(|(node, cause)| format!("storage-node {node}: {cause}"));
+        match &obstacle {
+            // A cluster that holds written data must serve it, even if it is too full to do anything else.
+            Some(obstacle) if !self.controller.view_mark().1 => bail!("{obstacle}"),
+            Some(new) if obstacle != self.obstacle => self.settings.progress.say(format_args!("{new}")),
+            _ => {}
         }
+        self.obstacle = obstacle.or(self.obstacle.take());
         self.driver.push(&self.controller).await;
         self.run_nodes().await?;
         self.restart_the_dead().await;
@@ -168,15 +178,13 @@ impl Cluster {
     }
 
     fn node_recipe(&self, index: u32) -> anyhow::Result<Recipe> {
-        let spec = self.controller.spec();
-        let config = NodeConfig {
-            launch: self.launch(index),
-            cluster: self.name.clone(),
-            data: self.folder.volume(index),
-            node: spec.node.clone(),
-            dataset: spec.dataset.clone(),
-            seed: self.settings.seed,
-        };
+        let config = NodeConfig::new(
+            &self.name,
+            self.controller.spec(),
+            self.folder.volume(index),
+            self.settings.seed,
+        );
+        let config = NodeConfig { launch: self.launch(index), ..config };
         let mut recipe = Recipe::new("storage-node", &config, &config.launch)?;
         recipe.scratch = self.folder.is_scratch();
         Ok(recipe)
@@ -192,6 +200,7 @@ impl Cluster {
             access_points: self.controller.spec().access_points.clone(),
             map_file: self.folder.map_file(),
             seed: Some(self.settings.seed),
+            require_token: self.controller.spec().require_token,
             site: self.controller.spec().site.clone(),
             peers: self.addresses.iter().filter(|(name, _)| **name != self.name).map(as_text).collect(),
         };

@@ -83,7 +83,9 @@ impl Folder {
         let damaged = |cause: &dyn std::fmt::Display| {
             Failure::bad_file(
                 &path,
-                format!("cannot be read ({cause}); remove it to place the objects afresh"),
+                format!(
+                    "cannot be read ({cause}); remove it, and the placement is taken from the volumes or made afresh"
+                ),
             )
         };
         let bytes = match fs::read(&path) {
@@ -111,7 +113,8 @@ impl Folder {
 fn check_room(path: &Path, spec: &StorageClusterSpec) -> Outcome {
     let Ok(stats) = rustix::fs::statvfs(path) else { return Ok(()) };
     let free = ByteSize(stats.f_bavail.saturating_mul(stats.f_frsize));
-    let copies = spec.dataset.objects * u64::from(spec.replication.min(spec.nodes));
+    let objects = if spec.origin.is_some() { 0 } else { spec.dataset.objects };
+    let copies = objects * u64::from(spec.replication.min(spec.nodes));
     let needed = ByteSize(copies.saturating_mul(spec.dataset.size.0 + RECORD_OVERHEAD_BYTES));
     if needed <= free {
         return Ok(());

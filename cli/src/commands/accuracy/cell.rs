@@ -59,6 +59,9 @@ pub struct Common {
     /// The gamma devices' shape
     #[arg(long, default_value_t = 3.0)]
     shape: f64,
+    /// The share of requests that write
+    #[arg(long, value_name = "SHARE", default_value_t = 0.0)]
+    writes: f64,
     /// The b-model's bias
     #[arg(long, default_value_t = 0.65)]
     bias: f64,
@@ -107,7 +110,9 @@ impl Cell {
     pub fn rate(&self, common: &Common) -> f64 {
         let (objects, held) = self.objects(common);
         let slots = f64::from(self.nodes) * f64::from(common.disks) * f64::from(common.slots);
-        (self.load * slots / (common.mean.seconds() * miss_ratio(objects, self.zipf, held))).round().max(1.0)
+        let copies = f64::from(common.replication.min(self.nodes));
+        let jobs = (1.0 - common.writes) * miss_ratio(objects, self.zipf, held) + common.writes * copies;
+        (self.load * slots / (common.mean.seconds() * jobs)).round().max(1.0)
     }
 
     /// `scale` multiplies the nodes and the rate, and leaves the dataset and each node's cache as they are.
@@ -144,7 +149,7 @@ impl Cell {
             "seed": self.seed, "warmup": Span::secs((self.seconds / 6).clamp(5, 20)), "thresholds": common.at,
             // A generator that dropped requests would hide an overload from the cluster.
             "maxInFlight": 1_000_000,
-            "keys": keys, "arrivals": arrivals,
+            "mix": {"read": 1.0 - common.writes, "write": common.writes}, "keys": keys, "arrivals": arrivals,
             "phases": [{"duration": Span::secs(self.seconds), "rate": self.rate(common) * f64::from(scale)}],
         });
         let experiment: ExperimentSpec = from_value(experiment, "spec")?;

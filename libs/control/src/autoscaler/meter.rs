@@ -18,8 +18,9 @@ pub(super) struct Work {
     serving: f64,
     busy: f64,
     pub served: f64,
-    disk_reads: f64,
-    reads: f64,
+    disk_jobs: f64,
+    /// The requests that it served, with a share of those that write.
+    requests: f64,
 }
 
 impl Work {
@@ -28,8 +29,8 @@ impl Work {
         self.serving += other.serving;
         self.busy += other.busy;
         self.served += other.served;
-        self.disk_reads += other.disk_reads;
-        self.reads += other.reads;
+        self.disk_jobs += other.disk_jobs;
+        self.requests += other.requests;
     }
 
     pub fn utilization(&self) -> f64 {
@@ -41,7 +42,7 @@ impl Work {
     }
 
     pub fn disk_ratio(&self) -> f64 {
-        self.disk_reads / self.reads.max(1.0)
+        self.disk_jobs / self.requests.max(1.0)
     }
 }
 
@@ -62,8 +63,8 @@ impl Meter {
                 serving: times.sum_seconds(),
                 busy: times.sum_seconds() / f64::from(slots.max(1)),
                 served: times.count() as f64,
-                disk_reads: node.work.disk_reads as f64,
-                reads: node.work.reads() as f64,
+                disk_jobs: node.work.disk_jobs() as f64,
+                requests: node.work.reads() as f64 + usage.demand.writes as f64 / usage.nodes.len() as f64,
             };
             (*id, work)
         });
@@ -105,7 +106,7 @@ impl Meter {
 
     /// Whether some node serves clearly more reads than come to it, and so is working off a queue.
     pub fn is_catching_up(&self) -> bool {
-        self.by_node().values().any(|work| work.served - work.disk_reads > 3.0 * work.served.sqrt())
+        self.by_node().values().any(|work| work.served - work.disk_jobs > 3.0 * work.served.sqrt())
     }
 
     /// Since the last change of size.

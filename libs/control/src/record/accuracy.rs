@@ -56,7 +56,7 @@ impl ModelSum {
             self.stages.iter_mut().zip(seconds).for_each(|(mean, seconds)| mean.add(seconds, requests));
         }
         for (id, seconds) in &prediction.node_waits {
-            let reads = usage.nodes.get(id).map_or(0, |node| node.work.disk_reads);
+            let reads = usage.nodes.get(id).map_or(0, |node| node.work.disk_jobs());
             self.waits.entry(*id).or_default().add(*seconds, reads as f64);
         }
     }

@@ -9,6 +9,10 @@ pub(super) fn uncovered(cluster: &StorageClusterSpec, experiment: &ExperimentSpe
         (routing.placement == Placement::RoundRobin, "no model covers round-robin placement"),
         (routing.hedge.is_some() || routing.probes > 0.0, "no model covers hedges or probes"),
         (routing.popularity.is_some(), "no model covers the popularity window"),
+        (
+            experiment.mixes().any(|(_, mix)| mix.read_modify_write > 0.0),
+            "the models time the two halves of a read-modify-write apart",
+        ),
         (cluster.site.is_some(), "no model covers the time spent at other sites"),
         (
             experiment.faults.iter().any(|fault| fault.kind != FaultKind::Slow),

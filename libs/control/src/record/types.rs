@@ -42,6 +42,7 @@ result_types! {
         #[serde(default, skip_serializing_if = "Vec::is_empty")]
         pub recommendations: Vec<Decision>,
         pub tiers: Tiers,
+        pub storage: Storage,
         pub stages: Option<StageSeconds>,
         pub nodes: Vec<NodeOutcome>,
         pub windows: Vec<WindowOutcome>,
@@ -188,7 +189,32 @@ result_types! {
     pub struct Tiers {
         pub memory: u64,
         pub disk: u64,
+        pub replica: u64,
         pub origin: u64,
+    }
+
+    /// What it took to keep the objects, over all nodes.
+    pub struct Storage {
+        /// Writes and deletes that the access points took, and the copies of them that went to a disk.
+        pub writes: u64,
+        pub disk_writes: u64,
+        /// The disks' other jobs: compaction, transfers between nodes, and the chunks of large objects.
+        pub chores: u64,
+        pub compacted_bytes: u64,
+        /// Written objects that a node took from another, to join or to catch up.
+        pub transferred: u64,
+        pub damaged: u64,
+        pub memory: TierOutcome,
+        pub disk: TierOutcome,
+        pub replica: TierOutcome,
+    }
+
+    pub struct TierOutcome {
+        /// Of the reads that got as far as this tier.
+        pub hit_ratio: Option<f64>,
+        pub evicted: u64,
+        /// The mean time that those objects had spent in it.
+        pub stay_seconds: Option<f64>,
     }
 
     pub struct NodeOutcome {
@@ -197,7 +223,7 @@ result_types! {
         pub seconds: f64,
         pub tiers: Tiers,
         pub disk_load: Option<f64>,
-        /// Mean seconds a disk read.
+        /// Mean seconds a job of its disks.
         pub disk_service: Option<f64>,
         pub disk_queue: Option<f64>,
         pub predicted_disk_queue: Option<f64>,

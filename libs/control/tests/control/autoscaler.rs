@@ -90,6 +90,7 @@ impl Cluster {
         }
         let filled = self.controller.filling().map(|map| map.version);
         let report = |activity| NodeReport {
+            synced: 0,
             address: String::new(),
             filled,
             parallelism: Parallelism { disks: 1, slots: 1 },

@@ -26,7 +26,13 @@ fn run(misreport: f64, added: Duration) -> Record {
             now,
             nodes: [(
                 NodeId(0),
-                NodeReport { address: String::new(), filled: Some(1), parallelism, activity: node },
+                NodeReport {
+                    address: String::new(),
+                    filled: Some(1),
+                    synced: 0,
+                    parallelism,
+                    activity: node,
+                },
             )]
             .into(),
             access_points: vec![AccessPointReport {

@@ -14,6 +14,8 @@ struct World {
     /// The access point's map: its version and size.
     routing: Option<(u64, u32)>,
     draining: bool,
+    written: bool,
+    synced: BTreeMap<u32, u64>,
     now: Duration,
 }
 
@@ -24,8 +26,15 @@ fn spec(nodes: u32) -> StorageClusterSpec {
 impl World {
     fn settled(nodes: u32) -> Self {
         let controller = Controller::new(spec(nodes), None, Duration::ZERO);
-        let mut world =
-            Self { controller, nodes: BTreeMap::new(), routing: None, draining: false, now: Duration::ZERO };
+        let mut world = Self {
+            controller,
+            nodes: BTreeMap::new(),
+            routing: None,
+            draining: false,
+            written: false,
+            synced: BTreeMap::new(),
+            now: Duration::ZERO,
+        };
         world.obey();
         world
     }
@@ -39,6 +48,7 @@ impl World {
                 NodeReport {
                     address: format!("node-{id}:80"),
                     filled: *filled,
+                    synced: self.synced.get(id).copied().unwrap_or(0),
                     parallelism,
                     activity: Default::default(),
                 },
@@ -53,6 +63,7 @@ impl World {
                 draining: self.draining,
                 activity: Default::default(),
             }],
+            written: self.written,
             ..Observation::default()
         });
     }
@@ -135,6 +146,26 @@ fn a_node_is_stopped_only_once_it_is_out_of_the_map_and_drained() {
 }
 
 #[test]
+fn written_data_keeps_a_leaving_node_running_until_every_node_has_synced_however_long_that_takes() {
+    for last in [0, 3] {
+        let mut world = World::settled(4);
+        world.written = true;
+        world.controller.set_spec(spec(3));
+        world.step();
+        world.fill();
+        world.wait(3);
+        world.publish();
+        let epoch = world.controller.view().epoch;
+        world.synced = (0..4).map(|id| (id, epoch - u64::from(id == last))).collect();
+        world.wait(600);
+        assert_eq!((world.serving(), world.controller.running_nodes()), (3, 4));
+        world.synced.insert(last, epoch);
+        world.step();
+        assert_eq!(world.controller.running_nodes(), 3);
+    }
+}
+
+#[test]
 fn a_node_that_never_starts_does_not_keep_the_others_out() {
     let mut world = World::settled(3);
     world.controller.set_spec(spec(6));
@@ -177,6 +208,7 @@ proptest! {
         actions in prop::collection::vec((0..6_u8, 1..8_u32), 0..40),
     ) {
         let mut world = World::settled(3);
+        let mut view = world.controller.view();
         for (index, (action, size)) in actions.into_iter().enumerate() {
             match if index % 10 == 9 { 3 } else { action } {
                 0 => world.controller.set_spec(spec(size)),
@@ -187,6 +219,8 @@ proptest! {
                 _ => world.wait(1),
             }
             world.step();
+            let earlier = std::mem::replace(&mut view, world.controller.view());
+            prop_assert!(view == earlier || view.epoch > earlier.epoch);
             prop_assert!(world.routing.unwrap().1.max(world.serving()) <= world.controller.running_nodes());
             prop_assert!(world.serving() as usize <= world.nodes.len());
         }

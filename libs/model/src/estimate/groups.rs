@@ -59,8 +59,8 @@ impl DiskLoad {
     /// The disks of a node that has `disks` of them. Where reads were not counted by disk, they share evenly.
     pub fn of(work: &NodeWork, disks: u32) -> impl Iterator<Item = Self> + '_ {
         let (timed, busy) = (work.disk_service.count() as f64, work.disk_service.sum_seconds());
-        let reads = move |disk: usize| match &work.reads_by_disk[..] {
-            [] => work.disk_reads as f64 / f64::from(disks),
+        let reads = move |disk: usize| match &work.jobs_by_disk[..] {
+            [] => work.disk_jobs() as f64 / f64::from(disks),
             counts => counts.get(disk).map_or(0.0, |count| *count as f64),
         };
         (0..disks as usize).map(move |disk| Self { reads: reads(disk), timed, busy })

@@ -10,9 +10,9 @@ const SHORTEST_RUN: f64 = 2.5;
 
 #[derive(Clone, Debug)]
 pub struct Disks {
-    /// The share of the cluster's requests that the whole group serves.
+    /// The share of the cluster's requests that are reads from this group.
     pub share: f64,
-    /// The share that one of its disks serves.
+    /// The jobs that each of those requests brings to one of its disks.
     pub part: f64,
     /// The variance over the mean of short counts of the cluster's requests.
     pub dispersion: f64,

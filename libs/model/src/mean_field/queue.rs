@@ -35,7 +35,7 @@ pub struct Stream {
 impl Stream {
     /// The dispersion at the disk. Picking at random restores most of Poisson's.
     fn thinned(self) -> f64 {
-        1.0 - self.part * (1.0 - self.dispersion)
+        1.0 - self.part.min(1.0) * (1.0 - self.dispersion)
     }
 }
 

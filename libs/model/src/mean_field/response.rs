@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use sojourn_stats::Overhead;
 
-use super::{Backlog, Waits};
+use super::{Backlog, Waits, WritePath};
 use crate::{Delay, ModelName, Prediction, StageMeans};
 
 /// The latency that no queue or device accounts for.
@@ -38,6 +38,7 @@ pub struct DiskPath {
 #[derive(Clone, Debug)]
 pub struct Response {
     pub disks: Vec<DiskPath>,
+    pub writes: Option<WritePath>,
     pub backlog: Option<Backlog>,
     pub origin_share: f64,
     pub origin: Delay,
@@ -45,8 +46,13 @@ pub struct Response {
 }
 
 impl Response {
+    fn write_share(&self) -> f64 {
+        self.writes.as_ref().map_or(0.0, |writes| writes.share)
+    }
+
     fn hit_share(&self) -> f64 {
-        (1.0 - self.origin_share - self.disks.iter().map(|path| path.share).sum::<f64>()).max(0.0)
+        (1.0 - self.origin_share - self.write_share() - self.disks.iter().map(|path| path.share).sum::<f64>())
+            .max(0.0)
     }
 
     /// The share of the requests that need no disk which are held back for no longer than `seconds`.
@@ -68,27 +74,30 @@ impl Response {
             means.wait += path.share * path.waits.mean?;
             means.service += path.share * path.service.mean();
         }
+        for ((share, service), path) in self.writes.iter().flat_map(|writes| &writes.groups).zip(&self.disks)
+        {
+            means.wait += self.write_share() * share * path.waits.mean?;
+            means.service += self.write_share() * share * service.mean();
+        }
         Some(means)
     }
 
     pub fn into_prediction(self, rate: f64, nodes: u32) -> Prediction {
         let (stages, hits, outline) = (self.stages(), self.hit_share(), self.overhead.miss.outline());
+        let written = self.writes.as_ref().map(|writes| writes.distribution(self.overhead.miss.clone()));
         let mut prediction = Prediction::new(ModelName::MeanField, rate, nodes, move |seconds| {
             let Overheads { hit, miss } = &self.overhead;
             let on_disk = |path: &DiskPath| {
-                let after_waiting = |left: f64| -> f64 {
-                    path.service
-                        .slices()
-                        .map(|slice| slice.share * path.waits.some_within(left - slice.middle()))
-                        .sum()
-                };
+                let after_waiting = |left| path.waits.some_served_within(&path.service, left);
                 let waited: f64 =
                     outline.iter().map(|(time, share)| share * after_waiting(seconds - time)).sum();
                 path.share * (path.waits.none() * path.service.sum_within(miss, seconds) + waited)
             };
             let elsewhere =
                 hits * hit.within(seconds) + self.origin_share * self.origin.sum_within(miss, seconds);
-            elsewhere * self.released_within(seconds) + self.disks.iter().map(on_disk).sum::<f64>()
+            let writes =
+                written.as_ref().map_or(0.0, |within| self.write_share() * within(&self.disks, seconds));
+            elsewhere * self.released_within(seconds) + writes + self.disks.iter().map(on_disk).sum::<f64>()
         });
         prediction.stages = stages;
         prediction

@@ -25,6 +25,8 @@ pub struct Setting {
     pub dispersion: f64,
     /// The share of requests that a disk serves.
     pub disk_ratio: f64,
+    /// The share of a disk's jobs that routing places. Writes and chores go where they must.
+    pub steered: f64,
     /// The mean number of one node's requests that are in flight but not at a disk.
     pub elsewhere: f64,
     /// Where nodes differ in speed: the power to which these disks' shares are raised to give their rivals'.
@@ -115,7 +117,8 @@ impl Routing {
             above = joining;
         }
         let scale = above.recip();
-        weights.iter_mut().for_each(|weight| *weight *= scale);
+        let steered = self.setting.steered;
+        weights.iter_mut().for_each(|weight| *weight = *weight * scale * steered + (1.0 - steered));
     }
 
     fn lead(&self, jobs: usize) -> f64 {

@@ -3,6 +3,7 @@
 use super::Levels;
 use super::queue::NEGLIGIBLE;
 use super::service::{Service, TICKS, total};
+use crate::Delay;
 
 /// Behind more jobs than this, the mean and the variance of a wait are all that shows.
 const EXACT_JOBS: usize = 32;
@@ -66,6 +67,11 @@ impl Waits {
     /// The share of reads that find a free slot.
     pub fn none(&self) -> f64 {
         self.within[0]
+    }
+
+    /// The share of jobs that do wait, and have had this service too within `seconds`.
+    pub fn some_served_within(&self, service: &Delay, seconds: f64) -> f64 {
+        service.slices().map(|slice| slice.share * self.some_within(seconds - slice.middle())).sum()
     }
 
     /// The share of reads that do wait, but no longer than `seconds`.

@@ -5,3 +5,4 @@ mod rate_control;
 mod rig;
 mod selection;
 mod sites;
+mod writes;

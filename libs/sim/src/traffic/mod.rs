@@ -4,11 +4,14 @@
 
 mod front_door;
 mod proxy;
+mod writes;
 
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
 use sojourn_crds::{ExperimentSpec, FaultKind};
+
+use sojourn_storage::Job;
 
 use self::front_door::FrontDoor;
 pub(crate) use self::proxy::Call;
@@ -41,6 +44,10 @@ enum Alarm {
     Reply(Reply),
     /// A request reaches its home site.
     Forwarded(Serial),
+    /// A quorum read has the replicas' versions.
+    Asked(Serial),
+    /// A read-modify-write comes back to write.
+    Modified(Serial),
     /// At the try that was sent at this time.
     SecondLook(Serial, Duration),
     Release(Place),
@@ -148,6 +155,8 @@ impl<'a> Traffic<'a> {
             Alarm::Read(read) => self.deliver(read, now),
             Alarm::Reply(reply) => self.send_back(reply, now),
             Alarm::Forwarded(serial) => self.admit(serial, now),
+            Alarm::Asked(serial) => self.route(serial, now),
+            Alarm::Modified(serial) => self.write(serial, now),
             Alarm::SecondLook(serial, sent) => self.look_again(serial, sent, now),
             Alarm::Release(place) => self.release(place, now),
             Alarm::Deaths => {
@@ -160,7 +169,11 @@ impl<'a> Traffic<'a> {
     /// Tells the access points of the reads that were waiting in nodes that are gone.
     pub fn fail_abandoned(&mut self, now: Duration) {
         let abandoned = self.sites.iter_mut().flat_map(|site| site.nodes.take_abandoned());
-        self.replies.extend(abandoned.map(|read| (now + self.delay, Reply { read, answer: None })));
+        self.replies.extend(
+            abandoned
+                .filter(|read| read.job != Job::Chore)
+                .map(|read| (now + self.delay, Reply { read, answer: None })),
+        );
     }
 
     fn deliver(&mut self, read: Read, now: Duration) {

@@ -2,9 +2,11 @@
 
 use std::time::Duration;
 
-use sojourn_crds::Selection;
-use sojourn_routing::{Answer, Attempt, Completion, Locale, Refusal, Replicas, Routed};
+use sojourn_crds::{Consistency, Selection};
+use sojourn_routing::{Answer, Attempt, Ballot, Completion, Locale, Refusal, Replicas, Routed};
 use sojourn_stats::{Ending, NodeId, Served, Tier};
+use sojourn_storage::Job;
+use sojourn_workload::Method;
 
 use super::{Alarm, Place, Traffic};
 use crate::clients::{Flight, Serial};
@@ -14,10 +16,14 @@ use crate::site::{AccessPoint, Site};
 /// A request's state at its access point.
 #[derive(Default)]
 pub(crate) struct Call {
-    place: Place,
+    pub(super) place: Place,
+    /// Of a write.
+    pub(super) ballot: Option<Box<Ballot>>,
     tried: Replicas,
     declined: Vec<NodeId>,
     under_way: u8,
+    /// The first half of a read-modify-write is over.
+    is_read: bool,
     /// When it was last sent, or began to wait for rate control.
     since: Duration,
     backlog: Duration,
@@ -61,11 +67,18 @@ impl Traffic<'_> {
 
     pub(super) fn admit(&mut self, serial: Serial, now: Duration) {
         let Some(flight) = self.clients.flight(serial) else { return };
-        access_point(&mut self.sites, flight.call.place).activity.demand.record_arrival(now);
-        self.route(serial, now);
+        if matches!(flight.method(), Method::Put | Method::Delete) {
+            return self.write(serial, now);
+        }
+        let place = flight.call.place;
+        access_point(&mut self.sites, place).activity.demand.record_arrival(now);
+        match self.sites[usize::from(place.site)].controller.spec().access_points.reads {
+            Consistency::One => self.route(serial, now),
+            Consistency::Quorum => self.set_alarm(now + 2 * self.delay, Alarm::Asked(serial)),
+        }
     }
 
-    fn route(&mut self, serial: Serial, now: Duration) {
+    pub(super) fn route(&mut self, serial: Serial, now: Duration) {
         let Some(flight) = self.clients.flight(serial) else { return };
         flight.call.since = now;
         let place = flight.call.place;
@@ -111,6 +124,8 @@ impl Traffic<'_> {
                             key: *key,
                             key_hash: *key_hash,
                             limit: None,
+                            job: Job::Read,
+                            deletes: false,
                         };
                         self.reads.push_back((now + self.delay, probe));
                     }
@@ -141,6 +156,8 @@ impl Traffic<'_> {
             key: *key,
             key_hash: *key_hash,
             limit,
+            job: Job::Read,
+            deletes: false,
         };
         self.reads.push_back((now + self.delay, read));
         if self.takes_second_looks {
@@ -164,6 +181,9 @@ impl Traffic<'_> {
     }
 
     pub(super) fn take_reply(&mut self, Reply { read, answer }: Reply, now: Duration) {
+        if read.job == Job::Write {
+            return self.take_written(Reply { read, answer }, now);
+        }
         let AccessPoint { router, activity, reuse } = access_point(&mut self.sites, read.from);
         let completion = answer.map_or(Completion::Failed, |(served, feedback)| {
             let answer = Answer {
@@ -175,9 +195,9 @@ impl Traffic<'_> {
             if served.is_some() { Completion::Answered(answer) } else { Completion::Declined(answer) }
         });
         router.complete(read.node, completion, now);
-        let Some((serial, flight)) =
-            read.serial.and_then(|serial| Some((serial, self.clients.flight(serial)?)))
-        else {
+        let Some((serial, flight)) = read.serial.and_then(|serial| {
+            Some((serial, self.clients.flight(serial).filter(|flight| !flight.call.is_read)?))
+        }) else {
             return;
         };
         let call = &mut flight.call;
@@ -200,6 +220,11 @@ impl Traffic<'_> {
             return;
         };
         reuse.record(read.key_hash, self.keys.space().size(read.key), &mut activity.demand.reuse);
+        if flight.method() == Method::ReadModifyWrite {
+            (flight.call.is_read, flight.call.under_way) = (true, 0);
+            return self.set_alarm(now + 2 * self.delay, Alarm::Modified(serial));
+        }
+        let call = &flight.call;
         let page_in = if served.tier == Tier::Origin { call.page_in } else { Duration::ZERO };
         let back = now + page_in + call.distance;
         let served = match call.place.site {

@@ -7,3 +7,4 @@ mod placement;
 mod record;
 mod scenarios;
 mod selection;
+mod writes;

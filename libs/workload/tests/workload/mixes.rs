@@ -46,15 +46,6 @@ fn inserts_add_objects_in_turn_and_latest_follows_them() {
 }
 
 #[test]
-fn a_cluster_refuses_writes_and_says_where_they_can_go() {
-    assert_refused(
-        try_workload(experiment(json!({"read": 9, "write": 1})), None),
-        &["spec.mix", "only reads", "sojourn load"],
-    );
-    assert!(try_workload(experiment(json!({"read": 9})), None).is_ok());
-}
-
-#[test]
 fn a_ycsb_file_gives_its_mix_and_ycsbs_defaults() {
     let file = Source::from_bytes(
         "# Mine\r\nrecordcount = 50\r\nreadproportion=0.7\r\nrequestdistribution=latest\r\ntable=t\r\n",

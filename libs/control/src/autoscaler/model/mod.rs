@@ -91,7 +91,7 @@ fn planned_misses(confidence: f64) -> f64 {
 fn rate_to_size_for(facts: &Facts<'_>, calibration: &Calibration, deviations: f64) -> f64 {
     let (load, window) = (facts.load, facts.spec.sla.window.seconds());
     let variation = calibration.service.as_ref().map_or(0.0, Delay::variation);
-    let reads = (load.peak * window * calibration.disk_ratio(facts.serving)).max(1.0);
+    let reads = (load.peak * window * calibration.job_ratio(facts.serving)).max(1.0);
     let luck = PART_OF_LUCK * load.peak * ((1.0 + variation) / reads).sqrt();
 
     let limit = calibration.forecast(0.0, facts.serving).limit_rate.filter(|_| facts.scaling.resizes());

@@ -62,7 +62,7 @@ impl Sizer<'_> {
         let caches = if nodes > present { f64::from(nodes - present) } else { moved * f64::from(nodes) };
         let objects = caches * cache.0 as f64 / self.spec.dataset.size.0.max(1) as f64;
         let extra = (cold - warm).min(objects / (rate * self.spec.sla.window.seconds()));
-        if warm > 0.0 && extra > 0.0 { 1.0 + extra / warm } else { 1.0 }
+        if warm > 0.0 && extra > 0.0 { 1.0 + extra / self.calibration.job_ratio(nodes) } else { 1.0 }
     }
 
     /// `None` if no size in `range` is enough.

@@ -14,6 +14,7 @@ use super::recorder::Judged;
 use super::series::{Timeline, WindowSum};
 use super::{Mean, Moment, Tiers};
 use crate::Decision;
+use crate::observation::Upkeep;
 
 /// The distributions are kept at these many points a decade, from 10 µs to 100 s.
 const CURVE_POINTS_A_DECADE: i32 = 20;
@@ -30,6 +31,7 @@ pub(super) struct Totals {
     thresholds: Vec<Span>,
     tenants: Vec<String>,
     has_closed_loop: bool,
+    verifies: bool,
     pub scaling: Vec<Decision>,
     pub recommendations: Vec<Decision>,
     phases: Vec<PhaseSum>,
@@ -42,7 +44,7 @@ pub(super) struct Totals {
     curve: Vec<Mean>,
     node_seconds: f64,
     unobserved: Duration,
-    damaged: u64,
+    upkeep: Upkeep,
 }
 
 #[derive(Default)]
@@ -51,6 +53,7 @@ struct PhaseSum {
     nodes: u32,
     tally: Tally,
     routing: AccessPointActivity,
+    writes: u64,
     work: WorkSum,
     /// At each bound.
     forecast: Vec<Mean>,
@@ -62,6 +65,8 @@ struct WorkSum {
     seconds: f64,
     slot_seconds: f64,
     tiers: Tiers,
+    writes: u64,
+    chores: u64,
     disk_service: Mean,
     origin_seconds: f64,
 }
@@ -72,7 +77,10 @@ impl WorkSum {
         self.slot_seconds += seconds * f64::from(parallelism.disks * parallelism.slots);
         self.tiers.memory += work.memory_reads;
         self.tiers.disk += work.disk_reads;
-        self.tiers.origin += work.origin_reads;
+        self.tiers.replica += work.replica_reads;
+        self.tiers.origin += work.origin_reads.saturating_sub(work.replica_reads);
+        self.writes += work.writes;
+        self.chores += work.chores;
         self.disk_service
             .merge(Mean { sum: work.disk_service.sum_seconds(), weight: work.disk_service.count() as f64 });
         self.origin_seconds += work.origin_service.sum_seconds();
@@ -92,6 +100,7 @@ impl Totals {
             thresholds: experiment.thresholds.clone(),
             tenants: experiment.tenants.iter().map(|tenant| tenant.name.clone()).collect(),
             has_closed_loop: experiment.has_closed_loop(),
+            verifies: cluster.origin.is_none(),
             scaling: Vec::new(),
             recommendations: Vec::new(),
             phases: Vec::new(),
@@ -103,7 +112,7 @@ impl Totals {
             curve: vec![Mean::default(); CURVE_POINTS],
             node_seconds: 0.0,
             unobserved: Duration::ZERO,
-            damaged: 0,
+            upkeep: Upkeep::default(),
         }
     }
 
@@ -144,7 +153,7 @@ impl Totals {
         if judged.piece.stretch.has_gaps || judged.piece.stretch.has_silent_nodes {
             self.unobserved += span;
         }
-        self.damaged += judged.piece.stretch.damaged;
+        self.upkeep.add(&judged.piece.stretch.upkeep);
         self.add_to_phase(phase, span, judged);
         self.add_to_window(window, span, judged);
         self.add_to_nodes(judged);
@@ -160,6 +169,7 @@ impl Totals {
         phase.tally.merge(tally);
         phase.routing.merge(&piece.stretch.access_points);
         let usage = &piece.stretch.usage;
+        phase.writes += usage.demand.writes;
         usage.nodes.values().for_each(|node| phase.work.add(node, usage.span().as_secs_f64()));
         phase.forecast.resize(self.bounds.len(), Mean::default());
         phase.forecast.iter_mut().enumerate().for_each(|(bound, mean)| mean.merge(judged.forecast(bound)));
@@ -199,7 +209,7 @@ impl Totals {
             self.waits
                 .entry(*id)
                 .or_default()
-                .merge(Mean { sum: waited, weight: node.work.disk_reads as f64 });
+                .merge(Mean { sum: waited, weight: node.work.disk_jobs() as f64 });
         }
     }
 

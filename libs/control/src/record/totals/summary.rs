@@ -1,8 +1,8 @@
 //! From the sums to the record.
 
-use sojourn_stats::{AccessPointActivity, Cumulative, Histogram, Tally};
+use sojourn_stats::{AccessPointActivity, Cumulative, Histogram, Stays, Tally};
 
-use super::{PhaseSum, Totals, curve_seconds};
+use super::{PhaseSum, Totals, WorkSum, curve_seconds};
 use crate::record::*;
 
 impl Quantiles {
@@ -33,6 +33,19 @@ impl Requests {
     }
 }
 
+impl Tiers {
+    pub fn reads(&self) -> u64 {
+        self.memory + self.disk + self.replica + self.origin
+    }
+}
+
+impl TierOutcome {
+    fn of(hits: u64, misses: u64, stays: &Stays) -> Self {
+        let hit_ratio = (hits + misses > 0).then(|| hits as f64 / (hits + misses) as f64);
+        Self { hit_ratio, evicted: stays.evicted, stay_seconds: stays.mean_seconds() }
+    }
+}
+
 impl Totals {
     pub fn finish(self, complete: bool) -> Record {
         let mut tally = Tally::default();
@@ -51,6 +64,12 @@ impl Totals {
         let windows = series::outcomes(&self.windows, &self.sla);
         let missed = || windows.iter().filter(|window| !window.met);
         let total = |tier: fn(&Tiers) -> u64| phases.iter().map(|phase| tier(&phase.tiers)).sum();
+        let tiers = Tiers {
+            memory: total(|t| t.memory),
+            disk: total(|t| t.disk),
+            replica: total(|t| t.replica),
+            origin: total(|t| t.origin),
+        };
         Record {
             complete,
             seconds: self.phases.iter().map(|phase| phase.span).sum::<std::time::Duration>().as_secs_f64(),
@@ -66,11 +85,8 @@ impl Totals {
             prediction: models.first().cloned(),
             models,
             forecast: Errors::of(cells().filter_map(|cell| cell.observed.zip(cell.forecast))),
-            tiers: Tiers {
-                memory: total(|t| t.memory),
-                disk: total(|t| t.disk),
-                origin: total(|t| t.origin),
-            },
+            storage: self.storage(tiers),
+            tiers,
             stages,
             nodes: self.node_outcomes(),
             distribution: self.distribution(&tally),
@@ -81,6 +97,20 @@ impl Totals {
             scaling: self.scaling,
             recommendations: self.recommendations,
             timeline: self.timeline.moments,
+        }
+    }
+
+    fn storage(&self, Tiers { memory, disk, replica, origin }: Tiers) -> Storage {
+        Storage {
+            writes: self.phases.iter().map(|phase| phase.writes).sum(),
+            disk_writes: self.nodes.values().map(|node| node.writes).sum(),
+            chores: self.nodes.values().map(|node| node.chores).sum(),
+            compacted_bytes: self.upkeep.compacted_bytes,
+            transferred: self.upkeep.transferred,
+            damaged: self.upkeep.damaged,
+            memory: TierOutcome::of(memory, disk + replica + origin, &self.upkeep.memory_stays),
+            disk: TierOutcome::of(disk, replica + origin, &self.upkeep.disk_stays),
+            replica: TierOutcome::of(replica, origin, &Stays::default()),
         }
     }
 
@@ -121,16 +151,20 @@ impl Totals {
     }
 
     fn stages(&self, tally: &Tally) -> Option<StageSeconds> {
-        let reads: u64 =
-            self.nodes.values().map(|node| node.tiers.memory + node.tiers.disk + node.tiers.origin).sum();
-        let per_read = |seconds: f64| (reads > 0).then(|| seconds / reads as f64);
+        let sum = |part: fn(&WorkSum) -> u64| self.nodes.values().map(part).sum::<u64>() as f64;
+        let writes = self.phases.iter().map(|phase| phase.writes).sum::<u64>() as f64;
+        let requests = sum(|node| node.tiers.reads()) + writes;
+        // A write is on several disks at once, and nobody waits for a chore.
+        let awaited = (sum(|node| node.tiers.disk) + writes)
+            / sum(|node| node.tiers.disk + node.writes + node.chores).max(1.0);
+        let per_request = |seconds: f64| (requests > 0.0).then(|| seconds / requests);
         let mut overhead = tally.stages.overhead.hit.clone();
         overhead.merge(&tally.stages.overhead.miss);
         Some(StageSeconds {
             backlog: tally.stages.backlog.mean()?,
-            disk_queue: per_read(self.waits.values().map(|wait| wait.sum).sum())?,
-            service: per_read(
-                self.nodes.values().map(|node| node.disk_service.sum + node.origin_seconds).sum(),
+            disk_queue: per_request(awaited * self.waits.values().map(|wait| wait.sum).sum::<f64>())?,
+            service: per_request(
+                self.nodes.values().map(|node| awaited * node.disk_service.sum + node.origin_seconds).sum(),
             )?,
             overhead: overhead.mean()?,
         })
@@ -195,12 +229,10 @@ impl Totals {
                 ),
             ),
             (
-                self.damaged > 0,
-                format!(
-                    "{} stored objects were damaged, and were fetched from the origin again.",
-                    self.damaged
-                ),
+                self.upkeep.damaged > 0,
+                format!("{} stored objects were damaged, and were served from elsewhere.", self.upkeep.damaged),
             ),
+            (!self.verifies, "The origin is another server, so the replies' bytes were not checked.".to_owned()),
         ];
         let applying = warnings.into_iter().filter_map(|(applies, warning)| applies.then_some(warning));
         applying.chain(generator_warnings(tally, &self.bounds)).collect()

@@ -1,5 +1,8 @@
 //! The storage nodes: their caches and disks, and the time that they take to start and to fill.
 
+mod log;
+mod node;
+
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
 use std::time::Duration;
@@ -9,9 +12,10 @@ use sojourn_control::NodeReport;
 use sojourn_crds::{Device, ExperimentSpec, FaultPlan, Placement, Simulation, StorageClusterSpec};
 use sojourn_routing::{Locator, Map};
 use sojourn_stats::{Feedback, NodeActivity, NodeId, Served, Tier};
-use sojourn_storage::{Cache, Disks, Faults, Started, Submitted, warm_set};
+use sojourn_storage::{Cache, Disks, Faults, Job, warm_set};
 use sojourn_workload::KeyId;
 
+use self::node::{Chores, Node, OnDisk, dataset_size};
 use crate::clients::Serial;
 use crate::keys::Keys;
 use crate::seed_for;
@@ -27,37 +31,15 @@ pub(crate) struct Read {
     pub key: KeyId,
     pub key_hash: u64,
     pub limit: Option<Duration>,
+    /// Writes and compaction's chores travel as reads do.
+    pub job: Job,
+    pub deletes: bool,
 }
 
 pub(crate) struct Reply {
     pub read: Read,
     /// `None` if the node refused the read, or is gone. Feedback alone if it declined.
     pub answer: Option<(Option<Served>, Feedback)>,
-}
-
-/// Ordered by its end.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
-struct OnDisk {
-    end: Duration,
-    read: Read,
-    /// Tells a node from an earlier one with its ordinal.
-    incarnation: u64,
-    start: Duration,
-    wait: Duration,
-}
-
-struct Node {
-    incarnation: u64,
-    up_at: Duration,
-    cache: Cache<KeyId, ()>,
-    disks: Disks<Read>,
-    activity: NodeActivity,
-    /// The keys on its volume besides its share of the dataset.
-    paged_in: HashSet<KeyId>,
-    /// The share of the dataset on its volume.
-    stored_share: f64,
-    /// The map that it is filling for, and when it will be done.
-    fill: Option<(u64, Duration)>,
 }
 
 pub(crate) struct Nodes {
@@ -101,31 +83,35 @@ impl Nodes {
         let Some(node) = self.nodes.get_mut(read.node.index()).filter(|node| node.up_at <= now) else {
             return Some(Reply { read, answer: None });
         };
-        if node.cache.get(&read.key).is_some() {
+        if read.job == Job::Write {
+            return node.submit(read, now, &mut self.on_disk);
+        }
+        let is_written = node.log.as_ref().is_some_and(|log| log.holds(read.key));
+        if node.cache.get(&read.key).is_some() || is_written && node.deleted.contains(&read.key) {
             node.activity.work.memory_reads += 1;
             return Some(node.reply(read, Tier::Memory, Duration::ZERO, Duration::ZERO));
         }
         let is_stray =
             self.has_strays && self.serving.as_ref().is_some_and(|map| !map.holds(read.node, read.key_hash));
+        if !is_written && keys.space().is_dataset() && u64::from(read.key.0) >= self.spec.dataset.objects {
+            // Its insert has not landed yet.
+            node.activity.work.memory_reads += 1;
+            return Some(node.reply(read, Tier::Memory, Duration::ZERO, Duration::ZERO));
+        }
         let in_dataset =
             || keys.space().is_dataset() || self.spec.dataset.contains(&keys.space().name(read.key));
-        if (is_stray || !in_dataset()) && node.paged_in.insert(read.key) {
+        if !is_written && (is_stray || !in_dataset()) && node.paged_in.insert(read.key) {
             // The synthetic origin computes an object in microseconds.
             node.activity.work.origin_reads += 1;
             node.activity.work.origin_service.record(Duration::ZERO);
-            node.cache.insert(read.key, (), keys.space().size(read.key));
+            node.cache.insert(read.key, (), keys.space().size(read.key), now);
             return Some(node.reply(read, Tier::Origin, Duration::ZERO, Duration::ZERO));
         }
         let disk = node.disks.disk_of(read.key_hash);
         if read.limit.is_some_and(|limit| node.disks.would_exceed(disk, limit, now)) {
             return Some(Reply { read, answer: Some((None, node.disks.feedback())) });
         }
-        match node.disks.submit(disk, read, now, &mut node.activity) {
-            Submitted::Started(started) => self.on_disk.push(node.on_disk(started)),
-            Submitted::Queued => {}
-            Submitted::Refused(read) => return Some(Reply { read, answer: None }),
-        }
-        None
+        node.submit(read, now, &mut self.on_disk)
     }
 
     pub fn next_disk_end(&self) -> Option<Duration> {
@@ -137,15 +123,22 @@ impl Nodes {
         let Reverse(OnDisk { end, read, incarnation, start, wait }) = self.on_disk.pop()?;
         let Some(node) = self.nodes.get_mut(read.node.index()).filter(|node| node.incarnation == incarnation)
         else {
-            return Some(Reply { read, answer: None });
+            return (read.job != Job::Chore).then_some(Reply { read, answer: None });
         };
-        if let Some(next) =
-            node.disks.finish(node.disks.disk_of(read.key_hash), start, end, &mut node.activity)
-        {
+        let disk = node.disks.disk_of(read.key_hash);
+        if let Some(next) = node.disks.finish(disk, read.job, start, end, &mut node.activity) {
             self.on_disk.push(node.on_disk(next));
         }
-        node.cache.insert(read.key, (), keys.space().size(read.key));
-        Some(node.reply(read, Tier::Disk, wait, end - start))
+        match read.job {
+            Job::Read => node.cache.insert(read.key, (), keys.space().size(read.key), end),
+            Job::Write => node.store(read, keys, &self.spec, end),
+            Job::Chore => node.compaction.on_disk = false,
+        }
+        let reply = (read.job != Job::Chore).then(|| node.reply(read, Tier::Disk, wait, end - start));
+        if let Some(chore) = node.next_chore(read, &self.spec) {
+            node.compaction.on_disk = node.submit(chore, end, &mut self.on_disk).is_none();
+        }
+        reply
     }
 
     /// What the nodes that are up have done since they were last asked.
@@ -154,8 +147,13 @@ impl Nodes {
         let report = |node: &mut Node| NodeReport {
             address: String::new(),
             filled: node.fill.filter(|(_, done)| *done <= now).map(|(version, _)| version),
+            // Whatever a node is to hold has come with its fill.
+            synced: u64::MAX,
             parallelism: node.disks.parallelism(),
-            activity: std::mem::take(&mut node.activity),
+            activity: NodeActivity {
+                memory_stays: std::mem::take(&mut node.cache.stays),
+                ..std::mem::take(&mut node.activity)
+            },
         };
         up.map(|(id, node)| (id, report(node))).collect()
     }
@@ -196,6 +194,9 @@ impl Nodes {
             disks,
             activity: NodeActivity::default(),
             paged_in: HashSet::default(),
+            log: None,
+            deleted: HashSet::default(),
+            compaction: Chores::default(),
             stored_share: 0.0,
             fill: None,
         }
@@ -209,8 +210,9 @@ impl Nodes {
                 let reborn = self.start(index, now + self.assumed.node_start.0);
                 let mut dead = std::mem::replace(&mut self.nodes[index], reborn);
                 self.abandoned.extend(dead.disks.abandon());
-                (self.nodes[index].paged_in, self.nodes[index].stored_share) =
-                    (dead.paged_in, dead.stored_share);
+                let node = &mut self.nodes[index];
+                (node.paged_in, node.stored_share) = (dead.paged_in, dead.stored_share);
+                (node.log, node.deleted) = (dead.log, dead.deleted);
             }
         }
     }
@@ -252,6 +254,13 @@ impl Nodes {
         for key in sources.iter().flat_map(|node| &node.paged_in).filter(|_| !keys_are_dataset) {
             locator.replicas(keys.hash(*key)).iter().for_each(|id| paged_in[id.index()].push(*key));
         }
+        let logs = sources.iter().filter_map(|node| node.log.as_ref());
+        let written: BTreeMap<KeyId, u64> = logs.flat_map(|log| log.written()).collect();
+        let deleted: HashSet<KeyId> = sources.iter().flat_map(|node| &node.deleted).copied().collect();
+        let mut moving = vec![Vec::new(); map.nodes.len()];
+        for (key, bytes) in written {
+            locator.replicas(keys.hash(key)).iter().for_each(|id| moving[id.index()].push((key, bytes)));
+        }
         let mut hottest =
             |node: &Node| node.cache.hottest().map(|(key, size)| ((*key, keys.hash(*key)), size)).collect();
         let joining = behind.iter().any(|index| self.nodes[*index].fill.is_none());
@@ -265,23 +274,23 @@ impl Nodes {
             let gained_bytes: u64 = gained.map(|key| keys.space().size(*key)).sum();
             let bytes = (share - node.stored_share).max(0.0) * dataset_bytes + gained_bytes as f64;
             node.stored_share = node.stored_share.max(share);
-            let seconds = if serving == 0 { 0.0 } else { bytes / self.assumed.fill_rate.0 as f64 };
+            let mut transferred_bytes = 0;
+            for (key, bytes) in moving[index].iter().copied() {
+                if !node.log(&self.spec).holds(key) {
+                    node.log(&self.spec).write(key, bytes, dataset_size(key, keys, &self.spec));
+                    node.deleted.extend(deleted.get(&key));
+                    node.activity.transferred += 1;
+                    transferred_bytes += bytes;
+                }
+            }
+            let transfer = transferred_bytes as f64 / self.spec.node.transfer_rate.0 as f64;
+            let seconds =
+                if serving == 0 { 0.0 } else { transfer.max(bytes / self.assumed.fill_rate.0 as f64) };
             if node.fill.replace((map.version, now + Duration::from_secs_f64(seconds))).is_none() {
                 let is_ours = |(_, hash): &(KeyId, u64)| locator.holds(NodeId(index as u32), *hash);
                 let warm = warm_set(inventories.clone(), is_ours, node.cache.free_bytes());
-                warm.into_iter().for_each(|((key, _), size)| node.cache.insert(key, (), size));
+                warm.into_iter().for_each(|((key, _), size)| node.cache.insert(key, (), size, now));
             }
         }
-    }
-}
-
-impl Node {
-    fn on_disk(&self, Started { job, start, wait, hold_until, .. }: Started<Read>) -> Reverse<OnDisk> {
-        Reverse(OnDisk { end: hold_until, read: job, incarnation: self.incarnation, start, wait })
-    }
-
-    fn reply(&self, read: Read, tier: Tier, wait: Duration, service: Duration) -> Reply {
-        let served = Served { node: read.node, tier, backlog: Duration::ZERO, wait, service };
-        Reply { read, answer: Some((Some(served), self.disks.feedback())) }
     }
 }

@@ -15,7 +15,7 @@ use rustls::{
     ClientConfig, ConfigBuilder, DigitallySignedStruct, Error, RootCertStore, SignatureScheme, WantsVerifier,
 };
 
-pub(super) type Connector = HttpsConnector<HttpConnector>;
+pub type Connector = HttpsConnector<HttpConnector>;
 
 /// Which certificates to accept.
 #[derive(Clone, Debug, Default)]
@@ -28,7 +28,7 @@ pub enum Trust {
     Any,
 }
 
-pub(crate) fn connector(trust: &Trust, is_https: bool) -> anyhow::Result<Connector> {
+pub fn connector(trust: &Trust, is_https: bool) -> anyhow::Result<Connector> {
     #[allow(
         deprecated,
         reason = "the operator builds ring already, and a second provider would lengthen the first build"
