@@ -68,7 +68,7 @@ impl Calibration {
 
     pub(crate) fn disks_in(&self, groups: &[DiskGroup], rate: f64, nodes: u32) -> Vec<Disks> {
         let (disk_ratio, service) = (self.disk_ratio(nodes), self.service.clone().unwrap_or_default());
-        let job_ratio = self.job_ratio(nodes);
+        let (job_ratio, copies) = (self.job_ratio(nodes), f64::from(self.replication.min(nodes)));
         // Of the two hops in the overhead, a router sees the one behind it.
         let away = 0.5 * self.overhead.hit.mean() + self.origin_share() * self.origin.mean();
         let busy = |group: &DiskGroup| rate * self.work_per_slot(nodes) * group.load * group.slowness;
@@ -82,6 +82,7 @@ impl Calibration {
                 variation: service.variation(),
                 dispersion: 1.0 - job_ratio.min(1.0) * (1.0 - self.dispersion),
                 disk_ratio: job_ratio.min(1.0),
+                companions: self.writes.ratio * copies * (copies - 1.0) / job_ratio.max(1e-9),
                 steered: if job_ratio > 0.0 { disk_ratio / job_ratio } else { 1.0 },
                 elsewhere: away * rate / f64::from(nodes),
                 outrun: if is_mixed {

@@ -34,8 +34,8 @@ impl Disks {
         Queue::new(&self.service, self.slots, self.longest, self.routing.clone(), stream)
     }
 
-    fn path(self, waits: Waits) -> DiskPath {
-        DiskPath { share: self.share, waits, falling_from: None, service: self.service }
+    fn path(self, waits: Waits, write_waits: Option<Waits>) -> DiskPath {
+        DiskPath { share: self.share, waits, write_waits, falling_from: None, service: self.service }
     }
 
     /// Through one window of a run, from the state that the last one left to the state at its end.
@@ -46,16 +46,16 @@ impl Disks {
         for stretch in &profile.stretches {
             queue.run(stretch.rate * rate * self.part, stretch.length * seconds);
         }
-        let (waits, end) = queue.finish();
+        let (waits, write_waits, end) = queue.finish();
         let falling_from = (end.mean_jobs() < jobs_at_start).then_some(jobs_at_start * pace);
-        (DiskPath { falling_from, ..self.path(waits) }, end)
+        (DiskPath { falling_from, ..self.path(waits, write_waits) }, end)
     }
 
     /// In the long run at a mean of `rate`.
     pub fn in_the_long_run(self, rate: f64, bursts: &Bursts) -> DiskPath {
         let mut queue = self.queue();
         if !queue.settle(rate * self.part) {
-            return self.path(Waits::endless());
+            return self.path(Waits::endless(), None);
         }
         let (rates, seconds) = bursts.cascade();
         if rates.len() > 1 {
@@ -79,6 +79,7 @@ impl Disks {
                 queue.run(rate * self.part, 300.0 * self.service.mean() / f64::from(self.slots));
             }
         }
-        self.path(queue.finish().0)
+        let (waits, write_waits, _) = queue.finish();
+        self.path(waits, write_waits)
     }
 }

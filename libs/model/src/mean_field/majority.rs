@@ -35,8 +35,8 @@ impl WritePath {
             let one = |groups: &[(f64, Delay)], left: f64| -> f64 {
                 let at = |((share, service), path): (&(f64, Delay), &DiskPath)| {
                     share
-                        * (path.waits.none() * service.within(left)
-                            + path.waits.some_served_within(service, left))
+                        * (path.write_waits().none() * service.within(left)
+                            + path.write_waits().some_served_within(service, left))
                 };
                 groups.iter().zip(disks).map(at).sum()
             };

@@ -53,6 +53,8 @@ pub struct Queue {
     pub(super) levels: Levels,
     /// The states that reads found, in reads.
     pub(super) joined: Levels,
+    /// For each number of jobs, how many of those that found it were not steered there.
+    unsteered: Vec<f64>,
     /// Time and reads that did not fill a tick.
     pending: (f64, f64),
     pub(super) shares: Vec<f64>,
@@ -75,6 +77,7 @@ impl Queue {
             deep: Deep::new(longest),
             levels: Levels::default(),
             joined: Levels::idle(),
+            unsteered: Vec::new(),
             pending: (0.0, 0.0),
             shares: Vec::new(),
             rises: Vec::new(),
@@ -96,6 +99,7 @@ impl Queue {
 
     pub fn forget_joins(&mut self) {
         self.joined.phases.fill(Phases::default());
+        self.unsteered.clear();
     }
 
     /// Runs for `seconds` at `rate` reads a second.
@@ -234,6 +238,9 @@ impl Queue {
     /// Moves the levels up by `rises`, and records what the reads found.
     pub(super) fn arrive(&mut self, repeats: f64) {
         self.joined.reach(0, self.levels.end());
+        if self.routing.unsteered() > 0.0 {
+            self.record_unsteered(repeats);
+        }
         let joined = &mut self.joined.phases[self.levels.first..];
         // What lands on this level from below, what only passes it, and what lands on the next.
         let (mut landing, mut passing) = (Phases::default(), Phases::default());
@@ -256,15 +263,38 @@ impl Queue {
         }
     }
 
-    /// The waits of the reads so far, and the state now.
-    pub fn finish(mut self) -> (Waits, Levels) {
+    fn record_unsteered(&mut self, repeats: f64) {
+        let (weights, mut passing) = (&self.weights.1, 0.0);
+        self.unsteered.resize(self.unsteered.len().max(self.levels.end()), 0.0);
+        for (index, (share, rise)) in self.shares.iter().zip(&self.rises).enumerate() {
+            let arrivals = share * rise.any() + std::mem::replace(&mut passing, share * rise.two);
+            let weight = weights.get(index).or(weights.last()).map_or(1.0, |weight| *weight);
+            self.unsteered[self.levels.first + index] +=
+                repeats * arrivals * (self.routing.unsteered() / weight).min(1.0);
+        }
+    }
+
+    /// The waits of the reads so far, those of the other jobs if they differ, and the state now.
+    pub fn finish(mut self) -> (Waits, Option<Waits>, Levels) {
         self.move_deep();
         for (deep, levels) in [(&self.deep.shares, &mut self.levels), (&self.deep.joined, &mut self.joined)] {
             for (jobs, share) in (self.slots..).zip(deep).filter(|(_, share)| **share > 0.0) {
                 levels.put(jobs, *share, &self.service.busy);
             }
         }
-        (Waits::new(self.joined, &self.service, self.slots, self.deep.longest, self.tick), self.levels)
+        let waits = |joined| Waits::new(joined, &self.service, self.slots, self.deep.longest, self.tick);
+        if self.routing.unsteered() == 0.0 {
+            return (waits(self.joined), None, self.levels);
+        }
+        let (mut reads, mut others) = (self.joined.clone(), self.joined);
+        for (jobs, (reads, others)) in reads.phases.iter_mut().zip(&mut others.phases).enumerate() {
+            let deep = jobs.checked_sub(self.slots).and_then(|waiting| self.deep.joined.get(waiting));
+            let unsteered =
+                self.unsteered.get(jobs).unwrap_or(&0.0) + deep.unwrap_or(&0.0) * self.routing.unsteered();
+            let part = (unsteered / total(reads).max(f64::MIN_POSITIVE)).clamp(0.0, 1.0);
+            (*reads, *others) = (scaled(reads, 1.0 - part), scaled(others, part));
+        }
+        (waits(reads), Some(waits(others)), self.levels)
     }
 }
 

@@ -30,9 +30,17 @@ pub struct DiskPath {
     /// Of all requests.
     pub share: f64,
     pub waits: Waits,
+    /// Where routing gives reads shorter ones.
+    pub write_waits: Option<Waits>,
     /// If the queues are draining, the wait that they began with, in seconds.
     pub falling_from: Option<f64>,
     pub service: Delay,
+}
+
+impl DiskPath {
+    pub fn write_waits(&self) -> &Waits {
+        self.write_waits.as_ref().unwrap_or(&self.waits)
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -76,7 +84,7 @@ impl Response {
         }
         for ((share, service), path) in self.writes.iter().flat_map(|writes| &writes.groups).zip(&self.disks)
         {
-            means.wait += self.write_share() * share * path.waits.mean?;
+            means.wait += self.write_share() * share * path.write_waits().mean?;
             means.service += self.write_share() * share * service.mean();
         }
         Some(means)

@@ -27,10 +27,19 @@ pub struct Setting {
     pub disk_ratio: f64,
     /// The share of a disk's jobs that routing places. Writes and chores go where they must.
     pub steered: f64,
+    /// How many other jobs arrive in the cluster together with one, on average: a write's other copies.
+    pub companions: f64,
     /// The mean number of one node's requests that are in flight but not at a disk.
     pub elsewhere: f64,
     /// Where nodes differ in speed: the power to which these disks' shares are raised to give their rivals'.
     pub outrun: f64,
+}
+
+impl Setting {
+    /// Jobs that arrive together add to the fluctuation that all nodes share, as if there were fewer nodes.
+    fn independent_nodes(&self) -> f64 {
+        (f64::from(self.nodes) / (1.0 + self.companions / (1.0 + self.variation))).max(1.0)
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -47,7 +56,7 @@ impl Routing {
     pub fn new(layout: &Layout, setting: Setting) -> Self {
         // How fast a busy queue's length wanders, as a multiple of an M/M/1 queue's.
         let wander = 0.5 * (1.0 + setting.variation);
-        let evened = 1.0 - (f64::from(setting.nodes) * setting.outrun).max(1.0).recip();
+        let evened = 1.0 - (setting.independent_nodes() * setting.outrun).max(1.0).recip();
         let lead = |waiting: usize| {
             if setting.disks > 1 {
                 evened * wander
@@ -77,8 +86,16 @@ impl Routing {
 
     /// The share of one disk's fluctuation that routing can even out.
     pub fn evened(&self) -> f64 {
-        let Setting { nodes, disks, .. } = self.setting;
-        if self.is_blind() { 0.0 } else { (1.0 - f64::from(nodes).recip()) / f64::from(disks) }
+        if self.is_blind() {
+            0.0
+        } else {
+            (1.0 - self.setting.independent_nodes().recip()) / f64::from(self.setting.disks)
+        }
+    }
+
+    /// The share of jobs that meet other queues than reads do, because routing does not place them.
+    pub fn unsteered(&self) -> f64 {
+        if self.is_blind() { 0.0 } else { 1.0 - self.setting.steered }
     }
 
     /// The most that a weight can be.
@@ -102,6 +119,13 @@ impl Routing {
                 .zip(&self.tails)
                 .for_each(|(joining, tail)| *joining = self.rivals.all_among(*tail));
         }
+        let steered = self.setting.steered;
+        if steered < 1.0 {
+            weights
+                .iter_mut()
+                .zip(&self.tails)
+                .for_each(|(joining, tail)| *joining += (1.0 - steered) * (tail - *joining));
+        }
         if self.setting.disks == 1 {
             self.limit_by_lead(first, weights)
         } else {
@@ -117,8 +141,7 @@ impl Routing {
             above = joining;
         }
         let scale = above.recip();
-        let steered = self.setting.steered;
-        weights.iter_mut().for_each(|weight| *weight = *weight * scale * steered + (1.0 - steered));
+        weights.iter_mut().for_each(|weight| *weight *= scale);
     }
 
     fn lead(&self, jobs: usize) -> f64 {
