@@ -1047,8 +1047,8 @@ spec:
     schema:
       openAPIV3Schema:
         description: >-
-          One run of a load against a StorageCluster, which sets predicted beside
-          observed latency.
+          A run of a load against a StorageCluster, or a sweep of several, which sets
+          predicted beside observed latency.
         properties:
           spec:
             default: {}
@@ -1405,6 +1405,14 @@ spec:
                 required:
                 - path
                 type: object
+              repeats:
+                description: >-
+                  How often each combination runs, with the seeds from `seed` upwards. 1 if left
+                  out; more give confidence intervals.
+                format: int64
+                maximum: 1000
+                minimum: 1
+                type: integer
               seed:
                 default: 1
                 description: The same seed gives the same requests at the same times.
@@ -1476,6 +1484,26 @@ spec:
                         type: number
                     type: object
                 type: object
+              sweep:
+                description: Runs every combination of these fields' values, and compares them in one report.
+                items:
+                  properties:
+                    field:
+                      description: >-
+                        A path into either spec, such as cluster.accessPoints.selection or
+                        `experiment.phases[0].rate`.
+                      type: string
+                    values:
+                      description: Each takes the field's place in turn. null gives the field its default.
+                      items:
+                        x-kubernetes-preserve-unknown-fields: true
+                      minItems: 1
+                      type: array
+                  required:
+                  - field
+                  - values
+                  type: object
+                type: array
               tenants:
                 description: Several loads at once, in place of phases.
                 items:
@@ -1826,7 +1854,9 @@ spec:
                 format: double
                 type: number
               progress:
-                description: The time run, of the whole, warm-up included.
+                description: >-
+                  The time run, of the whole, warm-up included. For a sweep, the runs that have
+                  ended.
                 type: string
               requests:
                 description: The requests measured so far.
@@ -1840,6 +1870,10 @@ spec:
                 description: When the latest attempt's generators were asked for.
                 format: date-time
                 type: string
+              sweptCluster:
+                description: For a sweep, the StorageCluster's spec as it was at the start.
+                type: object
+                x-kubernetes-preserve-unknown-fields: true
             type: object
         required:
         - spec

@@ -20,6 +20,8 @@ pub struct Job {
     pub workload: Workload,
     /// Its trace or rate series.
     pub input_file: Option<PathBuf>,
+    /// What the spec's paths start from.
+    pub folder: PathBuf,
 }
 
 impl Job {
@@ -45,7 +47,18 @@ impl Job {
         let input_file = experiment.spec.input_file().map(locate).transpose()?;
         let workload =
             Workload::new(&experiment.spec, &cluster.spec, input_file.as_deref().map(file_source))?;
-        Ok(Self { cluster, peers: Vec::new(), experiment, workload, input_file })
+        Ok(Self { cluster, peers: Vec::new(), experiment, workload, input_file, folder: folder.to_owned() })
+    }
+
+    /// One run of this job's sweep.
+    pub fn varied(&self, run: &sojourn_sweep::Run<'_>) -> Outcome<Self> {
+        let cluster = Named { name: self.cluster.name.clone(), spec: run.cluster.clone() };
+        let experiment = Named { name: self.experiment.name.clone(), spec: run.experiment.clone() };
+        let prepare = || {
+            let peers = cluster.peers_among(&self.peers)?.into_iter().cloned().collect();
+            Ok(Self { peers, ..Self::new(cluster, experiment, &self.folder)? })
+        };
+        prepare().map_err(|invalid| Failure::bad_input(run.blame(invalid)))
     }
 }
 
@@ -76,10 +89,10 @@ fn lacking(files: &[PathBuf], problem: &str) -> Failure {
     Failure::bad_input(format!("{}: {problem}", names.join(", ")))
 }
 
-/// `seed` takes the place of every experiment's own.
-pub fn jobs(files: &[PathBuf], seed: Option<u64>) -> Outcome<Vec<Job>> {
+/// `amend` applies the flags to each experiment.
+pub fn jobs(files: &[PathBuf], amend: impl Fn(&mut ExperimentSpec)) -> Outcome<Vec<Job>> {
     let (mut manifest, origins) = manifest(files)?;
-    manifest.experiments.iter_mut().for_each(|Named { spec, .. }| spec.seed = seed.unwrap_or(spec.seed));
+    manifest.experiments.iter_mut().for_each(|Named { spec, .. }| amend(spec));
     if manifest.experiments.is_empty() {
         let problem = "there is no Experiment; add one (`sojourn init` writes an example), or serve a cluster with `sojourn up`";
         return Err(lacking(files, problem));

@@ -6,6 +6,7 @@ mod failure;
 mod input;
 mod output;
 mod progress;
+mod recorded;
 
 use std::process::ExitCode;
 

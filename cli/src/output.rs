@@ -58,6 +58,13 @@ pub fn remove_stale(path: &Path) -> io::Result<()> {
         .or_else(|error| if error.kind() == ErrorKind::NotFound { Ok(()) } else { Err(error) })
 }
 
+/// Clears the way for other results in the same folder.
+pub fn remove_single_run(folder: &Path) -> io::Result<()> {
+    ["result.json", "calibration.yaml", "requests.csv"]
+        .iter()
+        .try_for_each(|name| remove_stale(&folder.join(name)))
+}
+
 /// Makes the folder for a run's files: the one asked for, or else a new one that overwrites nothing.
 pub fn results_folder(asked_for: Option<&Path>, name: &str) -> Outcome<PathBuf> {
     let unusable = |path: &Path, error| {

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     Arrivals, ByteSize, Device, ExperimentPods, Fault, Invalid, Keys, Mix, Phase, Placement, RateSeries,
-    ServiceDistribution, Span, StorageClusterSpec, Tenant, Trace,
+    ServiceDistribution, Span, StorageClusterSpec, SweptField, Tenant, Trace,
 };
 
 const MAX_THRESHOLDS: usize = 32;
@@ -54,6 +54,12 @@ pub struct ExperimentSpec {
     /// What happens to the nodes during the run.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub faults: Vec<Fault>,
+    /// Runs every combination of these fields' values, and compares them in one report.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub sweep: Vec<SweptField>,
+    /// How often each combination runs, with the seeds from `seed` upwards. 1 if left out; more give confidence intervals.
+    #[serde(skip_serializing_if = "crate::sweep::is_once")]
+    pub repeats: u32,
     /// What the simulator assumes where the other backends have the real thing.
     pub simulation: Simulation,
     /// How the experiment runs on Kubernetes. The other backends ignore this.
@@ -104,6 +110,8 @@ impl Default for ExperimentSpec {
             trace: None,
             rate_series: None,
             faults: Vec::new(),
+            sweep: Vec::new(),
+            repeats: 1,
             simulation: Simulation::default(),
             kubernetes: ExperimentPods::default(),
         }
@@ -131,6 +139,11 @@ impl ExperimentSpec {
     pub fn warmup(&self) -> Duration {
         let usual = if self.trace.is_some() { Duration::ZERO } else { Duration::from_secs(5) };
         self.warmup.map_or(usual, |span| span.0)
+    }
+
+    /// Whether it stands for several runs, and ends in a comparison.
+    pub fn is_sweep(&self) -> bool {
+        !self.sweep.is_empty() || self.repeats != 1
     }
 
     /// The latencies at which requests are counted exactly: the thresholds and the SLA's, ascending.

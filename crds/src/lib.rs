@@ -20,6 +20,7 @@ mod site;
 mod sizes;
 mod sla;
 mod storage;
+mod sweep;
 mod workload;
 
 pub use access_points::*;
@@ -37,4 +38,5 @@ pub use site::*;
 pub use sizes::{SizeDistribution, Sizes};
 pub use sla::*;
 pub use storage::*;
+pub use sweep::{MAX_RUNS, SweptField};
 pub use workload::*;

@@ -13,6 +13,7 @@ check "confined to one namespace, it has rights there" can create statefulsets
 check "but none elsewhere" refuses '^no' can get secrets -n default
 check "and cannot list Secrets" refuses '^no' can list secrets
 check "or write a spec" refuses '^no' can update storageclusters.sojourn.dev
+check "or patch one" refuses '^no' can patch storageclusters.sojourn.dev
 
 {
   small_cluster guarded 'nodes: 1, node: {cache: 0}, kubernetes: {claimRetention: {whenDeleted: Retain}}'

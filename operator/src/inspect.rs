@@ -11,7 +11,7 @@ use sojourn_crds::kubernetes::{ClusterStatus, Experiment, StorageCluster};
 use sojourn_wire::process;
 
 use crate::conditions::{self, COMPLETE};
-use crate::context::{is_being_deleted, label, name, uid};
+use crate::context::{belongs_to, is_being_deleted, label, name, uid};
 use crate::resources::results;
 use crate::{names, pods};
 
@@ -63,6 +63,16 @@ pub struct Happening {
     pub message: String,
 }
 
+/// By name.
+pub type Files = Vec<(String, Vec<u8>)>;
+
+#[derive(Debug)]
+pub struct Results {
+    pub files: Files,
+    /// Of a sweep, by the name of each run's folder.
+    pub runs: Vec<(String, Files)>,
+}
+
 pub fn explain(place: &Place, cluster: &str) -> Result<Explanation> {
     process::runtime(1)?.block_on(async {
         let client = place.connect().await?;
@@ -94,11 +104,12 @@ pub fn explain(place: &Place, cluster: &str) -> Result<Explanation> {
     })
 }
 
-/// An experiment's files, by name. One that failed has those of the time that was measured.
-pub fn results(place: &Place, experiment: &str) -> Result<Vec<(String, Vec<u8>)>> {
+/// An experiment that failed has those of the time that was measured.
+pub fn results(place: &Place, experiment: &str) -> Result<Results> {
     process::runtime(1)?.block_on(async {
         let client = place.connect().await?;
-        let status = get::<Experiment>(&client, experiment).await?.status.unwrap_or_default();
+        let found: Experiment = get(&client, experiment).await?;
+        let status = found.status.clone().unwrap_or_default();
         let Some(stored) = &status.results else {
             let state = conditions::find(&status.conditions, COMPLETE);
             let state = state
@@ -111,12 +122,23 @@ pub fn results(place: &Place, experiment: &str) -> Result<Vec<(String, Vec<u8>)>
                  `kubectl wait experiment/{experiment} --for=condition=Complete`"
             );
         };
-        let stored = Api::<ConfigMap>::default_namespaced(client)
-            .get(stored)
-            .await
-            .context("cannot read the results")?;
-        results::read(stored).context("the stored results are damaged")
+        let mut runs = Vec::new();
+        let of_sweep = ListParams::default().labels(&format!("{}={experiment}", names::SWEEP));
+        for run in list::<Experiment>(&client, &of_sweep).await?.iter().filter(|run| belongs_to(*run, &found))
+        {
+            let stored = run.status.as_ref().and_then(|status| status.results.as_ref());
+            if let Some((folder, stored)) = label(run, names::RUN).zip(stored) {
+                runs.push((folder.to_owned(), files(&client, stored).await?));
+            }
+        }
+        Ok(Results { files: files(&client, stored).await?, runs })
     })
+}
+
+async fn files(client: &Client, config_map: &str) -> Result<Files> {
+    let stored = Api::<ConfigMap>::default_namespaced(client.clone()).get(config_map).await;
+    let stored = stored.with_context(|| format!("cannot read the results in ConfigMap {config_map}"))?;
+    results::read(stored).with_context(|| format!("the results in ConfigMap {config_map} are damaged"))
 }
 
 impl Place {

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use sojourn_stats::NodeId;
+use xxhash_rust::xxh3::xxh3_64;
 
 /// The field manager, the reporter of Events, and the value of [`MANAGED_BY`].
 pub const OPERATOR: &str = "sojourn";
@@ -10,6 +11,9 @@ pub const MANAGED_BY: &str = "app.kubernetes.io/managed-by";
 pub const COMPONENT: &str = "app.kubernetes.io/component";
 pub const CLUSTER: &str = "sojourn.dev/cluster";
 pub const EXPERIMENT: &str = "sojourn.dev/experiment";
+/// On the objects of a sweep's run: the sweep's name, and the run's.
+pub const SWEEP: &str = "sojourn.dev/sweep";
+pub const RUN: &str = "sojourn.dev/run";
 /// On pods. A new token rolls them, and tells them from those of an earlier cluster by the same name.
 pub const TOKEN_DIGEST: &str = "sojourn.dev/token-digest";
 /// Kubernetes gives this label to the pods of StatefulSets.
@@ -80,6 +84,15 @@ pub fn map(cluster: &str) -> String {
 
 pub fn job(experiment: &str, attempt: u32) -> String {
     format!("{experiment}-load-{attempt}")
+}
+
+/// The Experiment of a sweep's run, and its copy of the cluster. Their names have the same limit as the sweep's.
+pub fn run(sweep: &str, run: &str) -> String {
+    const KEPT_CHARS: usize = 24;
+    match sweep.get(..KEPT_CHARS).filter(|_| sweep.len() > KEPT_CHARS + 7) {
+        Some(start) => format!("{start}-{:06x}-{run}", xxh3_64(sweep.as_bytes()) >> 40),
+        None => format!("{sweep}-{run}"),
+    }
 }
 
 pub fn results(experiment: &str) -> String {

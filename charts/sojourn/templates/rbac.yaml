@@ -16,6 +16,9 @@ metadata:
     {{- include "sojourn.labels" . | nindent 4 }}
 rules:
   - {apiGroups: [sojourn.dev], resources: [storageclusters, experiments], verbs: [list, watch]}
+  # For the runs of a sweep. It cannot change an object's spec.
+  - {apiGroups: [sojourn.dev], resources: [storageclusters, experiments], verbs: [create]}
+  - {apiGroups: [sojourn.dev], resources: [storageclusters], verbs: [delete]}
   - {apiGroups: [sojourn.dev], resources: [storageclusters/status, experiments/status], verbs: [update]}
   - {apiGroups: [apps], resources: [statefulsets, deployments], verbs: [get, list, watch, create, patch]}
   - {apiGroups: [""], resources: [services, configmaps], verbs: [get, list, watch, create, patch]}

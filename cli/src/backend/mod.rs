@@ -8,7 +8,7 @@ use std::sync::LazyLock;
 
 use sojourn_control::record::Record;
 use sojourn_model::Calibration;
-use sojourn_report::{RunResult, Setup};
+use sojourn_report::{RunResult, Setup, Specs};
 use sojourn_wire::node::IoStatus;
 use sojourn_wire::process;
 use tokio_util::sync::CancellationToken;
@@ -65,11 +65,17 @@ impl Backend {
 }
 
 fn result_of(job: &Job, backend: sojourn_report::Backend, io: Vec<IoStatus>, record: Record) -> RunResult {
-    let (cluster, experiment) = (job.cluster.clone(), job.experiment.clone());
-    RunResult::new(
-        Setup { backend, cluster, experiment, io, trace: job.workload.trace_summary().cloned() },
-        record,
-    )
+    let spec = Specs {
+        cluster: job.cluster.clone(),
+        peers: job.peers.clone(),
+        experiment: job.experiment.clone(),
+        folder: job
+            .input_file
+            .as_ref()
+            .and_then(|_| Path::new(".").join(&job.folder).canonicalize().ok())
+            .filter(|path| path.to_str().is_some()),
+    };
+    RunResult::new(Setup { backend, spec, io, trace: job.workload.trace_summary().cloned() }, record)
 }
 
 /// Cancelled at the first SIGINT or SIGTERM after the first call. A second one ends the process at once.

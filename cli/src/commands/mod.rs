@@ -42,7 +42,7 @@ pub enum Command {
     ScalingStudy(scaling_study::Args),
     /// Measure a volume, and write parameters that describe it
     Calibrate(calibrate::Args),
-    /// Print a run's summary again, and redraw its report
+    /// Redraw a run's report, or compare runs with confidence intervals
     Report(report::Args),
     /// On Kubernetes: explain a StorageCluster
     Status(status::Args),

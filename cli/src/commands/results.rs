@@ -1,14 +1,15 @@
 //! `sojourn results`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use anyhow::Context;
-use sojourn_operator::inspect;
-use sojourn_report::RunResult;
+use sojourn_operator::inspect::{self, Files, Results};
+use sojourn_report::comparison;
 
+use super::report::show;
 use super::status::PlaceArgs;
 use crate::failure::Outcome;
-use crate::output::{Format, note, print, print_json, results_folder, write_file};
+use crate::output::{Format, note, remove_single_run, remove_stale, results_folder, write_file};
+use crate::recorded;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -24,17 +25,20 @@ pub struct Args {
 }
 
 pub fn execute(Args { name, out, place }: Args, format: Format) -> Outcome {
-    let files = place.ask(|place| inspect::results(place, &name))?;
+    let Results { files, runs } = place.ask(|place| inspect::results(place, &name))?;
     let folder = results_folder(out.as_deref(), &name)?;
-    // A ConfigMap's keys hold no slash, so none leads out of the folder.
-    files.iter().try_for_each(|(file, bytes)| write_file(&folder.join(file), bytes))?;
-    let (_, result) =
-        files.iter().find(|(file, _)| file == "result.json").context("no result.json was stored")?;
-    let result = RunResult::from_json(result)?;
-    match format {
-        Format::Text => print(result.to_text())?,
-        Format::Json => print_json(&result)?,
+    write(&folder, &files)?;
+    for (run, files) in &runs {
+        write(&results_folder(Some(&folder.join(run)), &name)?, files)?;
     }
+    show(&recorded::read(&folder)?.1, format)?;
     note(format_args!("The files are in {}", folder.display()));
     Ok(())
+}
+
+fn write(folder: &Path, files: &Files) -> Outcome {
+    remove_single_run(folder)?;
+    remove_stale(&folder.join(comparison::FILE))?;
+    // A ConfigMap's keys hold no slash, so none leads out of the folder.
+    Ok(files.iter().try_for_each(|(file, bytes)| write_file(&folder.join(file), bytes))?)
 }

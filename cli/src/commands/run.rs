@@ -3,22 +3,27 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::anyhow;
+use serde::Serialize;
 use sojourn_report::RunResult;
+use sojourn_sweep::{Comparison, Plan};
 
+use super::report::write_comparison;
 use crate::backend::{Backend, Finished, Options, interruption};
 use crate::failure::{Failure, Outcome};
 use crate::input::{self, Job};
 use crate::output::{self, Format, note, remove_stale, write_file};
 use crate::progress::Progress;
+use crate::recorded;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// Specs, as YAML or JSON. Each Experiment runs in turn, on a fresh cluster
+    /// Specs, as YAML or JSON, or a result.json to repeat. Each Experiment runs in turn, on a fresh cluster
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
 
-    #[arg(long, value_enum, default_value_t)]
-    backend: Backend,
+    /// [default: local, or sim to repeat a simulated run]
+    #[arg(long, value_enum)]
+    backend: Option<Backend>,
 
     /// The folder for result.json, report.html and calibration.yaml [default: a new one in sojourn-results]
     #[arg(long, value_name = "DIR")]
@@ -39,64 +44,145 @@ pub struct Args {
     /// Use this seed in place of the spec's
     #[arg(long)]
     seed: Option<u64>,
+
+    /// Run this often, with successive seeds, in place of the spec's `repeats`
+    #[arg(long, value_name = "N")]
+    repeats: Option<u32>,
+}
+
+/// What an experiment ends in.
+#[derive(Serialize)]
+#[serde(untagged)]
+enum Product {
+    Run(Box<RunResult>),
+    Sweep(Comparison),
+}
+
+struct Runner<'a> {
+    args: &'a Args,
+    backend: Backend,
+    format: Format,
+    products: Vec<Product>,
+    corrupt: u64,
+    sla_missed: bool,
 }
 
 pub fn execute(args: Args, format: Format) -> Outcome {
-    let jobs = input::jobs(&args.files, args.seed)?;
-    jobs.iter().try_for_each(|job| args.backend.check(job))?;
-    let mut results = Vec::new();
-    let ending = jobs.iter().try_for_each(|job| {
+    let amend = |spec: &mut sojourn_crds::ExperimentSpec| {
+        spec.seed = args.seed.unwrap_or(spec.seed);
+        spec.repeats = args.repeats.unwrap_or(spec.repeats);
+    };
+    let (jobs, usual) = match recorded::job(&args.files, amend)? {
+        Some((job, backend)) => (vec![job], backend),
+        None => (input::jobs(&args.files, amend)?, Backend::default()),
+    };
+    let backend = args.backend.unwrap_or(usual);
+    let plans = jobs.iter().map(|job| checked_plan(job, backend)).collect::<Outcome<Vec<_>>>()?;
+    let mut runner =
+        Runner { args: &args, backend, format, products: Vec::new(), corrupt: 0, sla_missed: false };
+    let ending = jobs.iter().zip(&plans).try_for_each(|(job, plan)| {
         let out = args
             .out
             .as_ref()
             .map(|out| if jobs.len() > 1 { out.join(&job.experiment.name) } else { out.clone() });
         let folder = output::results_folder(out.as_deref(), &job.experiment.name)?;
-        // Only an empty folder can be removed this way.
-        let Finished { result, error, .. } =
-            run(job, &args, &folder).inspect_err(|_| drop(std::fs::remove_dir(&folder)))?;
-        if format == Format::Text {
-            output::print(format_args!("\n{}\n", result.to_text()))?;
-        }
-        note(format_args!("The report is {}", folder.join("report.html").display()));
-        results.push(result);
-        match error {
-            Some(error) => Err(error.into()),
-            None if interruption().is_cancelled() => Err(Failure::Interrupted),
-            None => Ok(()),
+        match plan {
+            Some(plan) => runner.sweep(job, plan, &folder),
+            None => runner.single(job, &folder),
         }
     });
-    match (format, results.as_slice()) {
+    match (format, runner.products.as_slice()) {
         (Format::Text, _) | (_, []) => {}
         (Format::Json, [only]) if jobs.len() == 1 => output::print_json(only)?,
         (Format::Json, all) => output::print_json(&all)?,
     }
-    ending.and_then(|()| judge(&results, args.check))
+    ending.and_then(|()| runner.judge())
 }
 
-fn run(job: &Job, args: &Args, folder: &Path) -> Outcome<Finished> {
-    let (requests, calibration) = (folder.join("requests.csv"), folder.join("calibration.yaml"));
-    let options = Options {
-        volumes: args.data.as_deref().unwrap_or(folder),
-        requests: args.requests.then_some(&requests),
-        progress: Progress::shown(),
-    };
-    let finished = args.backend.run(job, options)?;
-    write_file(&folder.join("result.json"), finished.result.to_json())?;
-    write_file(&folder.join("report.html"), finished.result.to_html())?;
-    match &finished.calibration {
-        Some(measured) => write_file(&calibration, measured.to_yaml())?,
-        None => remove_stale(&calibration)?,
+/// `None` for a single run. A fault in a sweep's last variant must not wait for the others to run.
+fn checked_plan(job: &Job, backend: Backend) -> Outcome<Option<Plan>> {
+    if !job.experiment.spec.is_sweep() {
+        return backend.check(job).map(|()| None);
     }
-    if !args.requests {
-        remove_stale(&requests)?;
-    }
-    Ok(finished)
+    let plan = Plan::new(&job.cluster.spec, &job.experiment.spec).map_err(Failure::bad_input)?;
+    plan.variants().try_for_each(|run| backend.check(&job.varied(&run)?))?;
+    Ok(Some(plan))
 }
 
-fn judge(results: &[RunResult], check: bool) -> Outcome {
-    match results.iter().map(|result| result.record.requests.corrupt).sum::<u64>() {
-        0 if check && results.iter().any(|result| !result.record.sla.met) => Err(Failure::SlaMissed),
-        0 => Ok(()),
-        corrupt => Err(anyhow!("{corrupt} replies had wrong bytes").into()),
+impl Runner<'_> {
+    fn single(&mut self, job: &Job, folder: &Path) -> Outcome {
+        let Finished { result, error, .. } = self.measure(job, folder)?;
+        if self.format == Format::Text {
+            output::print(format_args!("\n{}\n", result.to_text()))?;
+        }
+        note(format_args!("The report is {}", folder.join("report.html").display()));
+        self.products.push(Product::Run(Box::new(result)));
+        ending(error)
+    }
+
+    /// A run that fails ends the sweep, and those before it are still compared.
+    fn sweep(&mut self, job: &Job, plan: &Plan, folder: &Path) -> Outcome {
+        let mut samples = Vec::new();
+        let ended = plan.runs().try_for_each(|run| {
+            note(format_args!("Run {} of {}: {}", run.number, plan.run_count(), run.description()));
+            let job = job.varied(&run)?;
+            let own = output::results_folder(Some(&folder.join(run.name())), &job.experiment.name)?;
+            let Finished { result, error, .. } = self.measure(&job, &own)?;
+            samples.push(result.sample(run.name(), None));
+            ending(error)
+        });
+        if samples.is_empty() {
+            drop(std::fs::remove_dir(folder));
+            return ended;
+        }
+        let comparison = Comparison::of_sweep(&job.experiment.name, plan, &samples);
+        write_comparison(&comparison, folder)?;
+        output::remove_single_run(folder)?;
+        if self.format == Format::Text {
+            output::print(format_args!("\n{}\n", sojourn_report::comparison::to_text(&comparison)))?;
+        }
+        note(format_args!("The report is {}", folder.join("report.html").display()));
+        self.products.push(Product::Sweep(comparison));
+        ended
+    }
+
+    fn measure(&mut self, job: &Job, folder: &Path) -> Outcome<Finished> {
+        let (requests, calibration) = (folder.join("requests.csv"), folder.join("calibration.yaml"));
+        let options = Options {
+            volumes: self.args.data.as_deref().unwrap_or(folder),
+            requests: self.args.requests.then_some(&requests),
+            progress: Progress::shown(),
+        };
+        // Only an empty folder can be removed this way.
+        let finished = self.backend.run(job, options).inspect_err(|_| drop(std::fs::remove_dir(folder)))?;
+        write_file(&folder.join("result.json"), finished.result.to_json())?;
+        write_file(&folder.join("report.html"), finished.result.to_html())?;
+        match &finished.calibration {
+            Some(measured) => write_file(&calibration, measured.to_yaml())?,
+            None => remove_stale(&calibration)?,
+        }
+        if !self.args.requests {
+            remove_stale(&requests)?;
+        }
+        remove_stale(&folder.join(sojourn_report::comparison::FILE))?;
+        self.corrupt += finished.result.record.requests.corrupt;
+        self.sla_missed |= !finished.result.record.sla.met;
+        Ok(finished)
+    }
+
+    fn judge(&self) -> Outcome {
+        match self.corrupt {
+            0 if self.args.check && self.sla_missed => Err(Failure::SlaMissed),
+            0 => Ok(()),
+            corrupt => Err(anyhow!("{corrupt} replies had wrong bytes").into()),
+        }
+    }
+}
+
+fn ending(error: Option<anyhow::Error>) -> Outcome {
+    match error {
+        Some(error) => Err(error.into()),
+        None if interruption().is_cancelled() => Err(Failure::Interrupted),
+        None => Ok(()),
     }
 }

@@ -11,6 +11,7 @@ mod run;
 mod served;
 mod signals;
 mod support;
+mod sweep;
 mod tools;
 mod up;
 mod what_if;

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use super::{Experiment, StorageCluster};
 use crate::manifest::MAX_NAME_CHARS;
-use crate::{MAX_NODES, MAX_REPLICATION};
+use crate::{MAX_NODES, MAX_REPLICATION, MAX_RUNS};
 
 /// Both definitions as YAML, for `kubectl apply -f -`.
 pub fn definitions() -> String {
@@ -52,6 +52,7 @@ fn storage_cluster() -> Value {
 
 fn experiment() -> Value {
     let mut definition = Definition::of::<Experiment>();
+    definition.count("spec.repeats", MAX_RUNS);
     definition.rule(
         "",
         "!has(oldSelf.status) || oldSelf.status.attempts == 0 || self.spec == oldSelf.spec",

@@ -46,7 +46,7 @@ pub struct SubmittedCluster(#[schemars(with = "StorageClusterSpec")] pub Value);
     status = "ExperimentStatus",
     shortname = "exp",
     category = "sojourn",
-    doc = "One run of a load against a StorageCluster, which sets predicted beside observed latency."
+    doc = "A run of a load against a StorageCluster, or a sweep of several, which sets predicted beside observed latency."
 )]
 #[serde(transparent)]
 pub struct SubmittedExperiment(#[schemars(with = "ExperimentSpec")] pub Value);
@@ -66,6 +66,12 @@ impl Experiment {
     /// Still to be validated against its cluster.
     pub fn typed_spec(&self) -> Result<ExperimentSpec, Invalid> {
         from_value(self.spec.0.clone(), "spec")
+    }
+
+    /// As [`ExperimentSpec::is_sweep`], even if the rest of the spec is malformed.
+    pub fn is_sweep(&self) -> bool {
+        let spec = &self.spec.0;
+        !spec["sweep"][0].is_null() || spec["repeats"].as_u64().is_some_and(|repeats| repeats != 1)
     }
 
     pub fn phase(&self) -> ExperimentPhase {

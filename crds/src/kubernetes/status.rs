@@ -1,8 +1,9 @@
 //! What the operator reports. Shares run from 0 to 1, and are of requests within the SLA's latency.
 
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::{Condition, Time};
-use schemars::JsonSchema;
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
 /// The cluster as the operator last saw it.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -47,7 +48,7 @@ pub struct ExperimentStatus {
     pub cluster: Option<String>,
     /// How often it has been started. A run that loses its operator starts again from the beginning.
     pub attempts: u32,
-    /// The time run, of the whole, warm-up included.
+    /// The time run, of the whole, warm-up included. For a sweep, the runs that have ended.
     pub progress: Option<String>,
     /// When the latest attempt's generators were asked for.
     pub start_time: Option<Time>,
@@ -65,9 +66,17 @@ pub struct ExperimentStatus {
     pub mean_error: Option<f64>,
     /// The ConfigMap that holds the result's files. `sojourn results` fetches them.
     pub results: Option<String>,
+    /// For a sweep, the StorageCluster's spec as it was at the start.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(schema_with = "any_object")]
+    pub swept_cluster: Option<Value>,
     /// Accepted and Complete; in the end also Failed, or SlaMet and ModelAccurate.
     #[schemars(extend("x-kubernetes-list-type" = "map", "x-kubernetes-list-map-keys" = ["type"]))]
     pub conditions: Vec<Condition>,
+}
+
+fn any_object(_: &mut SchemaGenerator) -> Schema {
+    json_schema!({"type": "object", "x-kubernetes-preserve-unknown-fields": true})
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]

@@ -3,6 +3,7 @@
 //! [`chart`], [`page`], [`table`], [`units`] and [`words`] also serve the commands that report on other things.
 
 pub mod chart;
+pub mod comparison;
 mod figures;
 mod html;
 mod machine;

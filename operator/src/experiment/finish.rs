@@ -1,22 +1,21 @@
 //! Turns a run that has ended into the files of a local run, and stores them.
 
 use sojourn_crds::Named;
-use sojourn_report::{Backend, RunResult, Setup};
+use sojourn_report::{Backend, RunResult, Setup, Specs};
 
 use super::status::{GENERATOR_FAILED, Report};
+use super::turns;
 use crate::children::Child;
 use crate::conditions::Why;
 use crate::context::{Context, name};
 use crate::control::{Outcome, Run};
 use crate::error::Result;
-use crate::resources::results;
-
-const RESULT: &str = "result.json";
+use crate::resources::results::{self, RESULT};
 
 pub async fn keep(context: &Context, run: &Run, outcome: &Outcome, report: &mut Report<'_>) -> Result<()> {
     let mut failure = outcome.error.as_ref().map(|error| Why::new(GENERATOR_FAILED, error));
     let mut left_out = Vec::new();
-    if let Some(result) = result(run, outcome) {
+    if let Some(result) = result(context, run, outcome) {
         let mut files = vec![(RESULT, result.to_json())];
         files.extend(
             outcome.calibration.as_ref().map(|calibration| ("calibration.yaml", calibration.to_yaml())),
@@ -43,16 +42,25 @@ pub async fn keep(context: &Context, run: &Run, outcome: &Outcome, report: &mut 
     Ok(())
 }
 
-fn result(run: &Run, outcome: &Outcome) -> Option<RunResult> {
+fn result(context: &Context, run: &Run, outcome: &Outcome) -> Option<RunResult> {
     let mut record = outcome.record.clone()?;
     if run.attempt > 1 {
         let attempt = run.attempt;
         record.warnings.push(format!("This is attempt {attempt}: the operator stopped during an earlier one, whose load the cluster has seen."));
     }
+    let peers = run.cluster_spec.site.iter().flat_map(|site| &site.peers).filter_map(|peer| {
+        let spec = turns::cluster_named(context, &run.experiment, &peer.name).ok()?.valid_spec().ok()?;
+        Some(Named { name: peer.name.clone(), spec })
+    });
+    let spec = Specs {
+        cluster: Named { name: run.cluster_name.clone(), spec: run.cluster_spec.clone() },
+        peers: peers.collect(),
+        experiment: Named { name: name(&*run.experiment).into(), spec: run.spec.clone() },
+        folder: None,
+    };
     let setup = Setup {
         backend: Backend::Kubernetes,
-        cluster: Named { name: run.cluster_name.clone(), spec: run.cluster_spec.clone() },
-        experiment: Named { name: name(&*run.experiment).into(), spec: run.spec.clone() },
+        spec,
         io: outcome.io.clone(),
         trace: run.outline.get().and_then(|outline| outline.trace.clone()),
     };

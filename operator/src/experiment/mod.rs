@@ -6,6 +6,7 @@
 mod finish;
 mod prepare;
 mod status;
+mod sweep;
 mod turns;
 
 use std::sync::Arc;
@@ -37,6 +38,12 @@ pub async fn reconcile(experiment: Arc<Experiment>, context: Arc<Context>) -> Re
         (ExperimentPhase::Succeeded | ExperimentPhase::Failed, _) => {
             context.loops.release(&experiment);
             return Ok(Action::await_change());
+        }
+        (ExperimentPhase::Pending, _) if experiment.is_sweep() => {
+            sweep::begin(&context, &experiment, &mut report)
+        }
+        (ExperimentPhase::Running, _) if experiment.is_sweep() => {
+            sweep::advance(&context, &experiment, &mut report).await?
         }
         (ExperimentPhase::Pending, held) => {
             prepare::advance(&context, &experiment, held, &mut report).await?

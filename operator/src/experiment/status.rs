@@ -1,5 +1,7 @@
 //! An experiment's status. Until the end, the reason of its condition Complete says what it is doing.
 
+use std::sync::Arc;
+
 use kube::api::PostParams;
 use sojourn_control::Reading;
 use sojourn_control::record::{Progress, Record};
@@ -77,6 +79,27 @@ impl<'a> Report<'a> {
         status.predicted = reading.and_then(|reading| reading.predicted).map(rounded);
         let why = Why::new("Running", format!("attempt {} is sending its load", status.attempts));
         self.is_now(ExperimentPhase::Running, Severity::Normal, why);
+    }
+
+    pub fn count_runs(&mut self, runs: &[Arc<Experiment>], planned: usize) {
+        let statuses = || runs.iter().filter_map(|run| run.status.as_ref());
+        let ended = statuses().filter(|status| status.phase.is_final()).count();
+        self.status.progress = Some(format!("{ended}/{planned} runs"));
+        self.status.requests = Some(statuses().filter_map(|status| status.requests).sum());
+        self.status.failed_requests = Some(statuses().filter_map(|status| status.failed_requests).sum());
+    }
+
+    pub fn sweeping(&mut self, runs: &[Arc<Experiment>], planned: usize, why: Why) {
+        self.count_runs(runs, planned);
+        self.is_now(ExperimentPhase::Running, Severity::Normal, why);
+    }
+
+    pub fn sweep_succeeded(&mut self, runs: &[Arc<Experiment>]) {
+        let statuses = runs.iter().filter_map(|run| run.status.as_ref());
+        let met = statuses.filter(|status| conditions::is_true(&status.conditions, SLA_MET)).count();
+        let (all, message) = (met == runs.len(), format!("{met} of {} runs met the SLA", runs.len()));
+        self.set(SLA_MET, finding(all, if all { "Met" } else { "Missed" }, message));
+        self.succeeded(&[]);
     }
 
     pub fn restarting(&mut self) {

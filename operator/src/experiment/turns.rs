@@ -5,9 +5,10 @@ use std::sync::Arc;
 use sojourn_crds::kubernetes::{Experiment, ExperimentPhase, StorageCluster};
 
 use crate::conditions::{self, ACCEPTED, Why};
-use crate::context::{Context, is_being_deleted, name, namespace};
+use crate::context::{Context, is_being_deleted, label, name, namespace};
+use crate::names;
 
-/// With no name, the only cluster in the experiment's namespace.
+/// With no name, the only cluster in the experiment's namespace, sweeps' copies aside.
 pub fn cluster_named(
     context: &Context,
     experiment: &Experiment,
@@ -16,7 +17,11 @@ pub fn cluster_named(
     let here = namespace(experiment);
     let found = context.caches.clusters.state_filter(|cluster| {
         namespace(cluster) == here
-            && (wanted.is_empty() || name(cluster) == wanted)
+            && if wanted.is_empty() {
+                label(cluster, names::SWEEP).is_none()
+            } else {
+                name(cluster) == wanted
+            }
             && !is_being_deleted(cluster)
     });
     let problem = match (found.as_slice(), wanted) {
@@ -50,6 +55,10 @@ pub fn ahead<'a>(
 }
 
 fn wants(experiment: &Experiment, cluster: &str) -> bool {
+    // Its runs take turns of their own.
+    if experiment.is_sweep() {
+        return false;
+    }
     let Some(status) = &experiment.status else {
         // It has only just been created, perhaps by the same `kubectl apply`.
         return experiment.spec.0["cluster"].as_str().is_none_or(|named| named == cluster);

@@ -9,6 +9,7 @@ pub mod results;
 pub mod secret;
 pub mod services;
 pub mod stateful_set;
+pub mod sweep;
 
 use std::sync::Arc;
 

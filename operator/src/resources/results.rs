@@ -12,6 +12,7 @@ use super::owned_by_experiment;
 use crate::context::name;
 use crate::names::{self, Component};
 
+pub const RESULT: &str = "result.json";
 /// A ConfigMap holds 1 MiB.
 const MAX_BYTES: usize = 1_000_000;
 const MAX_UNPACKED_BYTES: u64 = 256 << 20;

@@ -98,6 +98,9 @@ fn from_spec(path: &Path) -> Outcome<Described> {
         ));
     };
     let experiment = experiment.spec.clone();
+    if experiment.is_sweep() {
+        return Err(Failure::bad_file(path, "`sojourn load` sends one load; remove `sweep` and `repeats`"));
+    }
     let is_meant = |name: &str| experiment.cluster == name || manifest.clusters.len() == 1;
     let cluster = manifest.clusters.iter().find(|cluster| is_meant(&cluster.name));
     if cluster.is_none() && !manifest.clusters.is_empty() {

@@ -42,6 +42,7 @@ result_types! {
         #[serde(default, skip_serializing_if = "Vec::is_empty")]
         pub recommendations: Vec<Decision>,
         pub tiers: Tiers,
+        #[serde(default)]
         pub storage: Storage,
         pub stages: Option<StageSeconds>,
         pub nodes: Vec<NodeOutcome>,
@@ -189,11 +190,13 @@ result_types! {
     pub struct Tiers {
         pub memory: u64,
         pub disk: u64,
+        #[serde(default)]
         pub replica: u64,
         pub origin: u64,
     }
 
     /// What it took to keep the objects, over all nodes.
+    #[derive(Default)]
     pub struct Storage {
         /// Writes and deletes that the access points took, and the copies of them that went to a disk.
         pub writes: u64,
@@ -209,6 +212,7 @@ result_types! {
         pub replica: TierOutcome,
     }
 
+    #[derive(Default)]
     pub struct TierOutcome {
         /// Of the reads that got as far as this tier.
         pub hit_ratio: Option<f64>,

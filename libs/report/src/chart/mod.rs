@@ -23,6 +23,8 @@ pub enum Stroke {
     Solid,
     Dashed,
     Dots,
+    /// Points come in threes, for the low end, the mean and the high end of a bar. A line joins the means.
+    Intervals,
     /// A grey line to read the others against, such as an objective.
     Guide,
 }
@@ -117,6 +119,12 @@ impl Chart {
                     chart.draw_series(DashedLineSeries::new(points, 7, 5, style))
                 }
                 Stroke::Guide => chart.draw_series(LineSeries::new(points, style.stroke_width(1))),
+                Stroke::Intervals => {
+                    let means = points.skip(1).step_by(3);
+                    chart.draw_series(series.points.chunks(3).map(|bar| PathElement::new(bar, style)))?;
+                    chart.draw_series(LineSeries::new(means.clone(), style.stroke_width(1)))?;
+                    chart.draw_series(means.map(|point| Circle::new(point, 4, style.filled())))
+                }
                 _ => chart.draw_series(points.map(|point| Circle::new(point, 3, style.filled()))),
             }?;
         }
@@ -136,7 +144,7 @@ impl Chart {
                 (x, y) = (4, y + LEGEND_ROW as i32);
             }
             let dashes: &[(i32, i32)] = match series.stroke {
-                Stroke::Solid | Stroke::Guide => &[(0, 18)],
+                Stroke::Solid | Stroke::Intervals | Stroke::Guide => &[(0, 18)],
                 Stroke::Dashed => &[(0, 7), (11, 18)],
                 Stroke::Dots => &[(7, 11)],
             };
