@@ -4,6 +4,7 @@ set -euo pipefail
 
 root=$(dirname "$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")")
 chart=$root/charts/sojourn
+tools=$root/target/e2e/tools
 kind_cluster=sojourn-e2e
 operator_namespace=sojourn-system
 work=${work:-}

@@ -60,7 +60,10 @@ pub fn start(
         let drained = CancellationToken::new();
         let handler = {
             let proxy = proxy.clone();
-            move |request| proxy.clone().handle(request)
+            move |request| {
+                let proxy = proxy.clone();
+                sojourn_telemetry::answer(request, |request| proxy.handle(request))
+            }
         };
         tokio::join!(
             async {

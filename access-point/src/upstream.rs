@@ -24,7 +24,8 @@ pub(crate) fn request_for(head: &Parts, to: Authority) -> Request<Body> {
 /// Takes in the whole reply unless it is large, so that a server that dies half-way through can still be replaced.
 /// A 5xx is a failure like any other, and another server may do better; but a 502 is the origin's, which all share.
 pub(crate) async fn exchange(client: &HttpClient, request: Request<Body>) -> Result<Response<Body>, String> {
-    let (reply, body) = client.request(request).await.map_err(|error| with_causes(&error))?.into_parts();
+    let reply = sojourn_telemetry::call(request, |request| client.request(request)).await;
+    let (reply, body) = reply.map_err(|error| with_causes(&error))?.into_parts();
     let body = match body.size_hint().exact() {
         Some(..=CHUNK_BYTES) => {
             Body::new(body.collect().await.map_err(|error| with_causes(&error))?.to_bytes())

@@ -6,7 +6,7 @@ use bytes::Bytes;
 use hyper::body::Incoming;
 use hyper::header::{CONTENT_TYPE, ETAG};
 use hyper::http::request::Parts;
-use hyper::{HeaderMap, Method, Response, StatusCode};
+use hyper::{Method, Response, StatusCode};
 use sojourn_routing::Refusal;
 use sojourn_wire::peer::Message;
 use sojourn_wire::server::empty;
@@ -31,7 +31,7 @@ impl Proxy {
         let mut message = Message {
             method: head.method.clone(),
             path: key::path_of(key),
-            headers: HeaderMap::new(),
+            headers: sojourn_telemetry::context_in(&head.headers),
             body: Bytes::new(),
         };
         if head.method == Method::DELETE {

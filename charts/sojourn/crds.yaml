@@ -496,6 +496,48 @@ spec:
                         - Retain
                         type: string
                     type: object
+                  env:
+                    description: >-
+                      Variables for the cluster's pods and its experiments' generators, such as
+                      OTEL_EXPORTER_OTLP_ENDPOINT. They add to the operator's, and win over them.
+                    items:
+                      properties:
+                        name:
+                          description: The variable's name.
+                          type: string
+                        value:
+                          description: As for a container, `$(NAME)` stands for an earlier variable.
+                          type: string
+                        valueFrom:
+                          description: In place of `value`.
+                          properties:
+                            fieldRef:
+                              description: A field of the pod.
+                              properties:
+                                fieldPath:
+                                  description: Such as status.hostIP, for a collector that runs on every host.
+                                  type: string
+                              required:
+                              - fieldPath
+                              type: object
+                            secretKeyRef:
+                              description: A key of a Secret in the cluster's namespace.
+                              properties:
+                                key:
+                                  description: The key in it.
+                                  type: string
+                                name:
+                                  description: The Secret's name.
+                                  type: string
+                              required:
+                              - key
+                              - name
+                              type: object
+                          type: object
+                      required:
+                      - name
+                      type: object
+                    type: array
                   image:
                     description: >-
                       The image of the cluster's pods and of its experiments' generators. The
@@ -520,6 +562,48 @@ spec:
                       - name
                       type: object
                     type: array
+                  networkPolicy:
+                    description: >-
+                      Closes the pods' ports to all but the cluster itself, the operator, and those
+                      named here. `{}` turns it on.
+                    properties:
+                      clients:
+                        description: >-
+                          Who may send requests to the access points, beside generators and other sites.
+                          Everyone if left out.
+                        items:
+                          properties:
+                            cidr:
+                              description: "In place of pods: a range of addresses, such as 192.0.2.0/24."
+                              type: string
+                            namespace:
+                              description: The pods' namespace. The cluster's own if left out.
+                              type: string
+                            podLabels:
+                              additionalProperties:
+                                type: string
+                              description: The labels that the pods must have. Any pod of the namespace if left out.
+                              type: object
+                          type: object
+                        type: array
+                      monitors:
+                        description: Who may reach the admin ports, for their metrics.
+                        items:
+                          properties:
+                            cidr:
+                              description: "In place of pods: a range of addresses, such as 192.0.2.0/24."
+                              type: string
+                            namespace:
+                              description: The pods' namespace. The cluster's own if left out.
+                              type: string
+                            podLabels:
+                              additionalProperties:
+                                type: string
+                              description: The labels that the pods must have. Any pod of the namespace if left out.
+                              type: object
+                          type: object
+                        type: array
+                    type: object
                   nodes:
                     description: The storage nodes' pods.
                     properties:

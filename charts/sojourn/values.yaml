@@ -10,6 +10,12 @@ imagePullSecrets: []
 # The one namespace to serve, with rights in that namespace alone. Empty serves all.
 watchNamespace: ""
 
+# Variables for every cluster's pods and generators, as in a container's `env`. Changing them rolls the clusters.
+#   - {name: OTEL_EXPORTER_OTLP_ENDPOINT, value: "http://collector.observability:4318"}
+clusterEnv: []
+# text or json, for the operator and for every cluster.
+logFormat: text
+
 # One leads, and the others stand by.
 replicas: 1
 logLevel: info

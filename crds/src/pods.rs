@@ -25,6 +25,13 @@ pub struct ClusterPods {
     pub service_type: ServiceType,
     /// What becomes of the volume claims.
     pub claim_retention: ClaimRetention,
+    /// Variables for the cluster's pods and its experiments' generators, such as OTEL_EXPORTER_OTLP_ENDPOINT.
+    /// They add to the operator's, and win over them.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub env: Vec<Variable>,
+    /// Closes the pods' ports to all but the cluster itself, the operator, and those named here. `{}` turns it on.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub network_policy: Option<Admitted>,
     /// The storage nodes' pods.
     #[serde(skip_serializing_if = "is_default")]
     pub nodes: PodSettings,
@@ -117,6 +124,71 @@ pub enum Firmness {
     Preferred,
     Required,
     Ignored,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, rename_all = "camelCase")]
+pub struct Variable {
+    /// The variable's name.
+    pub name: String,
+    /// As for a container, `$(NAME)` stands for an earlier variable.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub value: Option<String>,
+    /// In place of `value`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub value_from: Option<VariableSource>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields, rename_all = "camelCase")]
+pub struct VariableSource {
+    /// A key of a Secret in the cluster's namespace.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub secret_key_ref: Option<SecretKey>,
+    /// A field of the pod.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub field_ref: Option<PodField>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct SecretKey {
+    /// The Secret's name.
+    pub name: String,
+    /// The key in it.
+    pub key: String,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, rename_all = "camelCase")]
+pub struct PodField {
+    /// Such as status.hostIP, for a collector that runs on every host.
+    pub field_path: String,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Admitted {
+    /// Who may send requests to the access points, beside generators and other sites. Everyone if left out.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub clients: Option<Vec<Caller>>,
+    /// Who may reach the admin ports, for their metrics.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub monitors: Vec<Caller>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields, rename_all = "camelCase")]
+pub struct Caller {
+    /// The pods' namespace. The cluster's own if left out.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub namespace: Option<String>,
+    /// The labels that the pods must have. Any pod of the namespace if left out.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub pod_labels: BTreeMap<String, String>,
+    /// In place of pods: a range of addresses, such as 192.0.2.0/24.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cidr: Option<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]

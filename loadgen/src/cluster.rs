@@ -67,7 +67,8 @@ impl Cluster {
             if let Some(token) = &self.authorization {
                 request = request.header(AUTHORIZATION, token);
             }
-            match self.http.request(request.body(Body::new(body.clone()))?).await {
+            let request = request.body(Body::new(body.clone()))?;
+            match sojourn_telemetry::call(request, |request| self.http.request(request)).await {
                 Err(error) if error.is_connect() && self.addresses.shun(address) => {}
                 response => return Ok(response?),
             }

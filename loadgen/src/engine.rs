@@ -7,6 +7,7 @@ use std::time::Duration;
 use anyhow::Context;
 use sojourn_crds::ExperimentSpec;
 use sojourn_stats::{Ending, Ledger, Outcome, Served, Tally};
+use sojourn_telemetry::Trace;
 use sojourn_wire::clock;
 use sojourn_workload::log::{self, Answer, Ticket};
 use sojourn_workload::{Request, Schedule, Share, Workload};
@@ -151,7 +152,10 @@ impl<T: Target> Engine<T> {
             self.allowed -= u64::from(request.at >= self.workload.timetable().warmup());
             self.ledger.begin(request.at);
             let ticket = self.log.as_mut().map(|log| log.begin(&request));
+            let is_warmup = request.at < self.workload.timetable().warmup();
+            let trace = Trace::begin(request.method.name(), start + request.at, is_warmup);
             if self.in_flight.len() >= self.max_in_flight || now >= request.at + self.timeout {
+                trace.end(start + now, Ending::Dropped, None);
                 self.record(
                     Ended { request, ticket, sent: now, done: now, reply: Ending::Dropped.into() },
                     observer,
@@ -161,10 +165,14 @@ impl<T: Target> Engine<T> {
             let (target, deadline) = (self.target.clone(), request.at + self.timeout);
             self.in_flight.spawn(async move {
                 let sent = clock::now() - start;
-                let reply =
-                    tokio::time::timeout_at(clock::instant(start + deadline), target.exchange(request)).await;
+                let reply = tokio::time::timeout_at(
+                    clock::instant(start + deadline),
+                    trace.over(target.exchange(request)),
+                )
+                .await;
                 let done = clock::now() - start;
                 let reply = reply.ok().filter(|_| done <= deadline).unwrap_or(Ending::Timeout.into());
+                trace.end(start + done, reply.ending, reply.served.as_ref());
                 Ended { request, ticket, sent, done, reply }
             });
         }

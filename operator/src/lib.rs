@@ -24,7 +24,7 @@ use std::sync::Arc;
 
 use anyhow::Context as _;
 use kube::Client;
-use sojourn_crds::PullPolicy;
+use sojourn_crds::{PullPolicy, Variable};
 use sojourn_wire::admin::{self, Token};
 use sojourn_wire::{process, server};
 
@@ -51,6 +51,9 @@ pub struct PodDefaults {
     pub image_pull_policy: Option<PullPolicy>,
     /// A Localhost seccomp profile that allows io_uring, and is on every host.
     pub seccomp_profile: Option<String>,
+    pub env: Vec<Variable>,
+    /// For network policies. [`run`] fills it in.
+    pub operator_namespace: String,
 }
 
 /// Runs until SIGINT or SIGTERM, and fails on losing the Lease.
@@ -68,7 +71,9 @@ pub fn run(options: Options) -> anyhow::Result<()> {
         }
         tracing::info!("leading, for {}", options.namespace.as_deref().unwrap_or("every namespace"));
         let (caches, queues) = Caches::start(&client, options.namespace.as_deref());
-        let context = Arc::new(Context::new(client, options.defaults, caches));
+        let defaults =
+            PodDefaults { operator_namespace: client.default_namespace().into(), ..options.defaults };
+        let context = Arc::new(Context::new(client, defaults, caches));
         metrics.lead(context.clone());
         let clusters = queues.clusters.serve(context.clone(), cluster::reconcile);
         let experiments = queues.experiments.serve(context.clone(), experiment::reconcile);

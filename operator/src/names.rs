@@ -95,6 +95,10 @@ pub fn run(sweep: &str, run: &str) -> String {
     }
 }
 
+pub fn network_policies(cluster: &str) -> [String; 2] {
+    ["internal", "clients"].map(|purpose| format!("{cluster}-{purpose}"))
+}
+
 pub fn results(experiment: &str) -> String {
     format!("{experiment}-results")
 }

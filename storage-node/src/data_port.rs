@@ -112,8 +112,9 @@ async fn pass_on(
             .map(|(name, value)| (name.clone(), value.clone()))
             .collect()
     };
-    let asked =
+    let mut asked =
         only(&[RANGE, IF_RANGE, IF_MATCH, IF_NONE_MATCH, headers::SIZE, headers::AT_LEAST], &head.headers);
+    asked.extend(sojourn_telemetry::context_in(&head.headers));
     let (start, method) = (clock::now(), head.method.clone());
     let (tier, reply) = match replica {
         Some(node) => (Tier::Replica, Some(store.ask_replica(node, key, method, asked).await?)),

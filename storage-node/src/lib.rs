@@ -66,7 +66,10 @@ pub async fn serve(
     listening(Listening { data: Some(data_port.local_addr()?), admin: admin_port.local_addr()? })?;
     let served = store.clone();
     tokio::join!(
-        server::serve(data_port, stop.clone(), move |request| data_port::answer(served.clone(), request)),
+        server::serve(data_port, stop.clone(), move |request| {
+            let store = served.clone();
+            sojourn_telemetry::answer(request, |request| data_port::answer(store, request))
+        }),
         sojourn_wire::admin::serve(admin_port, stop, launch.token.clone(), admin),
     );
     let stopped = background.stop().await;

@@ -43,11 +43,20 @@ spec:
             {{- if .Values.seccomp.enabled }}
             - --seccomp-profile=sojourn/io-uring.json
             {{- end }}
+            {{- if eq .Values.logFormat "json" }}
+            - '--pod-env={"name": "SOJOURN_LOG_FORMAT", "value": "json"}'
+            {{- end }}
+            {{- range .Values.clusterEnv }}
+            {{- /* The kubelet would expand $(NAME) here, where it is meant for the clusters' pods. */}}
+            - {{ printf "--pod-env=%s" (toJson .) | replace "$" "$$" | quote }}
+            {{- end }}
           env:
             - name: POD_NAME
               valueFrom: {fieldRef: {fieldPath: metadata.name}}
             - name: SOJOURN_LOG
               value: {{ .Values.logLevel }}
+            - name: SOJOURN_LOG_FORMAT
+              value: {{ .Values.logFormat }}
           ports:
             - {name: admin, containerPort: 9090}
           readinessProbe:

@@ -23,6 +23,7 @@ rules:
   - {apiGroups: [apps], resources: [statefulsets, deployments], verbs: [get, list, watch, create, patch]}
   - {apiGroups: [""], resources: [services, configmaps], verbs: [get, list, watch, create, patch]}
   - {apiGroups: [policy], resources: [poddisruptionbudgets], verbs: [get, list, watch, create, patch]}
+  - {apiGroups: [networking.k8s.io], resources: [networkpolicies], verbs: [get, list, watch, create, patch, delete]}
   - {apiGroups: [batch], resources: [jobs], verbs: [get, list, watch, create, patch, delete]}
   # It deletes a broken pod that blocks the update that would mend it.
   - {apiGroups: [""], resources: [pods], verbs: [list, watch, delete]}

@@ -3,6 +3,7 @@
 mod accuracy;
 mod analyze;
 mod calibrate;
+mod compare;
 mod crds;
 mod file_flags;
 mod init;
@@ -44,6 +45,8 @@ pub enum Command {
     Calibrate(calibrate::Args),
     /// Redraw a run's report, or compare runs with confidence intervals
     Report(report::Args),
+    /// Set a file of OTLP spans beside the prediction, stage by stage
+    Compare(compare::Args),
     /// On Kubernetes: explain a StorageCluster
     Status(status::Args),
     /// On Kubernetes: fetch an Experiment's files
@@ -74,6 +77,7 @@ impl Command {
             Self::ScalingStudy(args) => scaling_study::execute(args, format),
             Self::Calibrate(args) => calibrate::execute(args, format),
             Self::Report(args) => report::execute(args, format),
+            Self::Compare(args) => compare::execute(args, format),
             Self::Status(args) => status::execute(args, format),
             Self::Results(args) => results::execute(args, format),
             Self::Crds => crds::execute(format),

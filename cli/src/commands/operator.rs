@@ -2,7 +2,7 @@
 
 use std::net::SocketAddr;
 
-use sojourn_crds::PullPolicy;
+use sojourn_crds::{PullPolicy, Variable};
 use sojourn_operator::{Options, PodDefaults};
 use sojourn_wire::process;
 use tracing::level_filters::LevelFilter;
@@ -11,7 +11,7 @@ use crate::failure::Outcome;
 
 #[derive(clap::Args)]
 #[command(
-    after_help = "It must run inside Kubernetes, since it talks to pods. The log level is read from SOJOURN_LOG."
+    after_help = "It must run inside Kubernetes, since it talks to pods. SOJOURN_LOG and SOJOURN_LOG_FORMAT set the logs."
 )]
 pub struct Args {
     /// The image of the pods of clusters that name none
@@ -30,6 +30,10 @@ pub struct Args {
     #[arg(long, value_name = "PATH")]
     seccomp_profile: Option<String>,
 
+    /// A variable for every cluster's pods, as JSON with name, and value or valueFrom; may be repeated
+    #[arg(long, value_name = "JSON", value_parser = variable)]
+    pod_env: Vec<Variable>,
+
     /// This process's name in the Lease; a random one if left out
     #[arg(long, env = "POD_NAME", value_name = "NAME")]
     identity: Option<String>,
@@ -43,12 +47,23 @@ fn pull_policy(text: &str) -> Result<PullPolicy, sojourn_crds::Invalid> {
     sojourn_crds::from_value(text.into(), "")
 }
 
+fn variable(text: &str) -> Result<Variable, Box<dyn std::error::Error + Send + Sync>> {
+    Ok(sojourn_crds::from_value(serde_json::from_str(text)?, "")?)
+}
+
 pub fn execute(args: Args) -> Outcome {
-    let Args { image, image_pull_policy, watch_namespace, seccomp_profile, identity, admin_listen } = args;
+    let Args { image, image_pull_policy, watch_namespace, seccomp_profile, pod_env, identity, admin_listen } =
+        args;
     process::init_logging(LevelFilter::INFO);
     Ok(sojourn_operator::run(Options {
         namespace: watch_namespace,
-        defaults: PodDefaults { image, image_pull_policy, seccomp_profile },
+        defaults: PodDefaults {
+            image,
+            image_pull_policy,
+            seccomp_profile,
+            env: pod_env,
+            ..PodDefaults::default()
+        },
         identity: identity.unwrap_or_else(|| format!("sojourn-{:x}", process::new_incarnation())),
         admin_listen,
     })?)

@@ -4,6 +4,7 @@ use std::net::SocketAddr;
 use std::path::Path;
 
 use serde::de::DeserializeOwned;
+use sojourn_telemetry::Role;
 use sojourn_wire::access_point::AccessPointConfig;
 use sojourn_wire::admin::Token;
 use sojourn_wire::generator::GeneratorConfig;
@@ -15,7 +16,7 @@ use crate::failure::{Failure, Outcome};
 
 #[derive(clap::Args)]
 #[command(
-    after_help = "The admin port's token is read from SOJOURN_TOKEN, and the log level from SOJOURN_LOG."
+    after_help = "The admin port's token is read from SOJOURN_TOKEN. SOJOURN_LOG and SOJOURN_LOG_FORMAT set the logs, and OTEL_* the traces."
 )]
 pub struct Args {
     /// The role's configuration; - reads it as one line from standard input
@@ -88,17 +89,20 @@ impl Args {
 pub fn storage_node(args: Args) -> Outcome {
     let (config, launch): (NodeConfig, _) = args.prepare()?;
     args.follow_parent(Some(&config.data));
+    let _exporting = sojourn_telemetry::start(Role::Node);
     Ok(sojourn_storage_node::run(NodeConfig { launch, ..config })?)
 }
 
 pub fn access_point(args: Args) -> Outcome {
     let (config, launch) = args.prepare()?;
     args.follow_parent(None);
+    let _exporting = sojourn_telemetry::start(Role::AccessPoint);
     Ok(sojourn_access_point::run(AccessPointConfig { launch, ..config })?)
 }
 
 pub fn loadgen(args: Args) -> Outcome {
     let (config, launch) = args.prepare()?;
     args.follow_parent(None);
+    let _exporting = sojourn_telemetry::start(Role::Generator);
     Ok(sojourn_loadgen::run(GeneratorConfig { launch, ..config })?)
 }

@@ -12,6 +12,7 @@ mod served;
 mod signals;
 mod support;
 mod sweep;
+mod telemetry;
 mod tools;
 mod up;
 mod what_if;

@@ -178,7 +178,7 @@ fn cluster(record: &Record) -> String {
     )
 }
 
-pub(crate) fn stage(stage: Stage) -> &'static str {
+pub fn stage(stage: Stage) -> &'static str {
     match stage {
         Stage::Backlog => "access point backlog",
         Stage::DiskQueue => "disk queue",

@@ -92,10 +92,13 @@ pub fn new_incarnation() -> u64 {
     getrandom::u64().expect("the kernel supplies random bytes") >> 11
 }
 
-/// Logs to standard error, at the level in `SOJOURN_LOG`, or else at `usual`.
+/// Logs to standard error, at the level in `SOJOURN_LOG`, or else at `usual`, in the format in `SOJOURN_LOG_FORMAT`.
 pub fn init_logging(usual: LevelFilter) {
     let level = std::env::var("SOJOURN_LOG").ok().and_then(|level| level.parse().ok()).unwrap_or(usual);
-    drop(
-        tracing_subscriber::fmt().with_max_level(level).with_target(false).with_writer(io::stderr).try_init(),
-    );
+    let logger = tracing_subscriber::fmt().with_max_level(level).with_target(false).with_writer(io::stderr);
+    let format = std::env::var("SOJOURN_LOG_FORMAT").unwrap_or_default().to_lowercase();
+    drop(if format == "json" { logger.json().flatten_event(true).try_init() } else { logger.try_init() });
+    if !["", "text", "json"].contains(&&*format) {
+        tracing::warn!("SOJOURN_LOG_FORMAT is `{format}`; use text or json");
+    }
 }

@@ -21,7 +21,7 @@ mod trace;
 mod workload;
 mod ycsb;
 
-pub use file::{FileError, MAX_LINE_BYTES};
+pub use file::{FileError, MAX_LINE_BYTES, open_text};
 pub use keys::KeySpace;
 pub use outline::Outline;
 pub use request::{KeyId, Method, Request, Share};

@@ -131,7 +131,8 @@ impl Client {
             request.headers_mut().insert(CONTENT_LENGTH, bytes.into());
         }
         *request.method_mut() = method;
-        let (head, mut body) = self.http.request(request).await?.into_parts();
+        let (head, mut body) =
+            sojourn_telemetry::call(request, |it| self.http.request(it)).await?.into_parts();
         while let Some(frame) = body.frame().await {
             bytes += frame?.data_ref().map_or(0, |data| data.len() as u64);
         }

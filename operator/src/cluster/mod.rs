@@ -9,19 +9,20 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use k8s_openapi::api::core::v1::Namespace;
+use k8s_openapi::api::networking::v1::NetworkPolicy;
 use kube::Api;
-use kube::api::PostParams;
+use kube::api::{DeleteParams, PostParams};
 use kube::runtime::controller::Action;
 use sojourn_crds::kubernetes::{ClusterStatus, StorageCluster};
 
 use self::status::Facts;
 use self::workloads::Workloads;
 use crate::conditions::{self, SETTLED, Why};
-use crate::context::{Context, label, name, namespace};
+use crate::context::{Context, belongs_to, is_being_deleted, label, name, namespace};
 use crate::control::Orders;
 use crate::error::{Error, Result};
-use crate::events;
 use crate::resources::{Blueprint, Circumstances};
+use crate::{events, names};
 
 /// For what is not watched: the Secret, the namespace's labels, and Events. Looking again writes nothing.
 const LOOK_AGAIN_SETTLED: Duration = Duration::from_secs(30);
@@ -79,7 +80,22 @@ async fn carry_out(context: &Arc<Context>, cluster: &Arc<StorageCluster>, orders
     for child in &blueprint.children(Circumstances { running_nodes: control.running_nodes(), restricted }) {
         control.applier.apply(context, child).await?;
     }
+    if blueprint.spec.kubernetes.network_policy.is_none() {
+        remove_network_policies(context, cluster).await?;
+    }
     Workloads::of(context, cluster).unblock_rollout(context).await
+}
+
+async fn remove_network_policies(context: &Context, cluster: &StorageCluster) -> Result<()> {
+    for policy in names::network_policies(name(cluster)) {
+        let live = context.caches.child("NetworkPolicy", namespace(cluster), &policy);
+        if live.is_some_and(|live| belongs_to(&*live, cluster) && !is_being_deleted(&*live)) {
+            let deleted =
+                context.api::<NetworkPolicy>(cluster).delete(&policy, &DeleteParams::default()).await;
+            deleted.map_err(Error::api(format!("cannot delete NetworkPolicy {policy}")))?;
+        }
+    }
+    Ok(())
 }
 
 async fn is_restricted(context: &Context, namespace: &str) -> Result<bool> {

@@ -4,6 +4,7 @@ pub mod deployment;
 pub mod disruption_budget;
 pub mod job;
 pub mod map;
+mod network_policies;
 mod pod;
 pub mod results;
 pub mod secret;
@@ -46,9 +47,11 @@ impl Blueprint {
         name(&*self.cluster)
     }
 
-    /// The Services come first, so that no pod starts whose name would not resolve.
-    pub fn children(&self, circumstances: Circumstances) -> [Child; 7] {
-        [
+    /// The policies and the Services come first, so that no pod starts unguarded, or with a name that would not resolve.
+    pub fn children(&self, circumstances: Circumstances) -> Vec<Child> {
+        let policies =
+            self.spec.kubernetes.network_policy.iter().flat_map(|it| network_policies::build(self, it));
+        let always = [
             Child::new(&services::for_clients(self)),
             Child::new(&services::for_nodes(self)),
             Child::new(&services::for_access_points(self)),
@@ -60,7 +63,8 @@ impl Blueprint {
                 Component::AccessPoint,
                 names::access_points(self.name()),
             )),
-        ]
+        ];
+        policies.map(|policy| Child::new(&policy)).chain(always).collect()
     }
 
     fn metadata(&self, component: Component, name: String) -> ObjectMeta {

@@ -12,7 +12,7 @@ use k8s_openapi::apimachinery::pkg::api::resource::Quantity;
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::ObjectMeta;
 use k8s_openapi::apimachinery::pkg::util::intstr::IntOrString;
 use serde_json::Value;
-use sojourn_crds::{Amount, ByteSize, Firmness, PodSettings};
+use sojourn_crds::{Amount, ByteSize, Firmness, PodSettings, Variable, VariableSource};
 use sojourn_wire::admin::Token;
 
 use super::{Blueprint, secret};
@@ -171,13 +171,17 @@ impl Role<'_> {
             EnvVarSource { secret_key_ref: Some(token), ..EnvVarSource::default() },
         );
         let index = self.index_label.map(|label| {
-            let field = ObjectFieldSelector {
-                field_path: format!("metadata.labels['{label}']"),
-                api_version: Some("v1".into()),
-            };
+            let field = pod_field(format!("metadata.labels['{label}']"));
             variable("SOJOURN_INDEX", EnvVarSource { field_ref: Some(field), ..EnvVarSource::default() })
         });
-        [token].into_iter().chain(index).collect()
+        let Blueprint { spec, defaults, .. } = self.blueprint;
+        let mut variables: Vec<EnvVar> = Vec::new();
+        for next in defaults.env.iter().chain(&spec.kubernetes.env).map(given).chain([token]).chain(index) {
+            // Server-side apply refuses a name that is there twice.
+            variables.retain(|earlier| earlier.name != next.name);
+            variables.push(next);
+        }
+        variables
     }
 
     fn resources(&self) -> ResourceRequirements {
@@ -198,6 +202,24 @@ impl Role<'_> {
         };
         ResourceRequirements { requests, limits, claims: None }
     }
+}
+
+fn given(variable: &Variable) -> EnvVar {
+    let Variable { name, value, value_from } = variable.clone();
+    let source = |VariableSource { secret_key_ref, field_ref }| EnvVarSource {
+        secret_key_ref: secret_key_ref.map(|it| SecretKeySelector {
+            name: it.name,
+            key: it.key,
+            optional: None,
+        }),
+        field_ref: field_ref.map(|it| pod_field(it.field_path)),
+        ..EnvVarSource::default()
+    };
+    EnvVar { name, value, value_from: value_from.map(source) }
+}
+
+fn pod_field(field_path: String) -> ObjectFieldSelector {
+    ObjectFieldSelector { field_path, api_version: Some("v1".into()) }
 }
 
 /// Quick to pass, and slow to fail, so that a busy pod stays in service.
@@ -229,6 +251,22 @@ mod tests {
     use serde_json::json;
 
     use crate::resources::{deployment, fixtures};
+
+    #[test]
+    fn a_clusters_variables_win_over_the_operators_but_not_over_the_token() {
+        let plain = |name, value| json!({"name": name, "value": value});
+        let secret =
+            json!({"name": "HEADERS", "valueFrom": {"secretKeyRef": {"name": "otel", "key": "headers"}}});
+        let own = json!([plain("ENDPOINT", "own"), secret, plain("SOJOURN_TOKEN", "guessed")]);
+        let mut blueprint = fixtures::blueprint(json!({"kubernetes": {"env": own}}));
+        blueprint.defaults.env =
+            serde_json::from_value(json!([plain("ENDPOINT", "usual"), plain("LOG", "json")])).unwrap();
+        let env =
+            json!(deployment::build(&blueprint))["spec"]["template"]["spec"]["containers"][0]["env"].take();
+        let [given @ .., token] = &env.as_array().unwrap()[..] else { panic!("no variables") };
+        assert_eq!(given, [plain("LOG", "json"), plain("ENDPOINT", "own"), secret]);
+        assert_eq!(token["valueFrom"]["secretKeyRef"]["name"], "demo-token");
+    }
 
     #[test]
     fn pod_settings_reach_the_pod_but_cannot_displace_its_selector() {

@@ -24,6 +24,8 @@ use crate::progress::Progress;
 pub fn execute(args: Args, format: Format) -> Outcome {
     let (load, dataset) = plan::plan(&args)?;
     let folder = output::results_folder(args.out.as_deref(), "load")?;
+    process::init_logging(tracing::level_filters::LevelFilter::WARN);
+    let _exporting = sojourn_telemetry::start(sojourn_telemetry::Role::Generator);
     // Only an empty folder can be removed this way.
     let measured = send(&load, &folder, args.requests).inspect_err(|_| drop(std::fs::remove_dir(&folder)))?;
     let result = LoadResult::new(&args.url, &load, dataset, &measured);

@@ -22,7 +22,7 @@ pub(crate) struct Lines {
 
 impl Lines {
     pub fn open(source: &Source) -> Result<Self, FileError> {
-        let text = source.open().and_then(decompress).and_then(from_utf16).map_err(unreadable)?;
+        let text = open_text(source).map_err(unreadable)?;
         Ok(Self {
             reader: BufReader::with_capacity(1 << 16, text),
             bytes: Vec::new(),
@@ -83,6 +83,11 @@ impl Lines {
             }
         }
     }
+}
+
+/// Unpacked, and turned from UTF-16 into UTF-8, as far as it needs either.
+pub fn open_text(source: &Source) -> io::Result<Box<dyn io::Read + Send>> {
+    source.open().and_then(decompress).and_then(from_utf16)
 }
 
 /// UTF-16 shows by its mark or, without one, by the zero bytes of its first letters.

@@ -16,7 +16,7 @@ pub(crate) use access_log::request_line;
 pub(crate) use clock::{Clock, NANOS};
 pub(crate) use columns::Role;
 pub(crate) use lines::Lines;
-pub use lines::MAX_LINE_BYTES;
+pub use lines::{MAX_LINE_BYTES, open_text};
 pub(crate) use number::{byte_count, may_be_thousands, real};
 pub(crate) use record::Record;
 use sojourn_crds::{InputFile, Invalid};
