@@ -83,6 +83,22 @@ prints() { local text; text=$("${@:2}") && echo "$text" && grep -Eq -- "$1" <<<"
 refuses() { local text; ! text=$("${@:2}" 2>&1) && echo "$text" && grep -Eq -- "$1" <<<"$text"; }
 # serves CLUSTER: whether its Service gives an object of a small cluster.
 serves() { [ "$(kubectl get --raw "/api/v1/namespaces/$namespace/services/$1:http/proxy/object-7" | wc -c)" = 4096 ]; }
+# write_objects CLUSTER: writes 30 objects, of which the last is stored in chunks, and deletes a 31st.
+write_objects() {
+  local url=/api/v1/namespaces/$namespace/services/$1:http/proxy number
+  for number in {1..30}; do
+    seq "$number" $((number < 30 ? 1000 : 400000)) >"$work/written-$number"
+    await kubectl replace --raw "$url/written-$number" -f "$work/written-$number"
+  done
+  await kubectl replace --raw "$url/deleted" -f "$work/written-1"
+  await kubectl delete --raw "$url/deleted"
+}
+# has_written_objects CLUSTER
+has_written_objects() {
+  local url=/api/v1/namespaces/$namespace/services/$1:http/proxy number
+  for number in {1..30}; do kubectl get --raw "$url/written-$number" | cmp - "$work/written-$number" || return; done
+  refuses NotFound kubectl get --raw "$url/deleted"
+}
 # metrics_of POD
 metrics_of() { kubectl get --raw "/api/v1/namespaces/$namespace/pods/$1:9090/proxy/metrics"; }
 # uids SELECTOR: of the pods and claims.

@@ -11,7 +11,7 @@ use sojourn_routing::{Completion, ObjectId, Refusal, Roster};
 use sojourn_stats::NodeId;
 use sojourn_wire::peer::{self, Holds, Message, PeerError, To};
 use sojourn_wire::server::{text, unavailable};
-use sojourn_wire::{Body, clock};
+use sojourn_wire::{Body, clock, headers};
 
 use crate::dispatch::Permit;
 use crate::proxy::Proxy;
@@ -96,7 +96,9 @@ impl Proxy {
                     permit.complete(if reply.as_ref().is_err_and(PeerError::is_astray) {
                         Completion::Failed
                     } else {
-                        Completion::Heard
+                        Completion::Heard(
+                            reply.as_ref().ok().and_then(|reply| headers::feedback(reply.headers())),
+                        )
                     });
                     (node, reply)
                 }

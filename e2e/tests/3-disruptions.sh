@@ -8,7 +8,7 @@ nodes=sojourn.dev/cluster=busy,app.kubernetes.io/component=storage-node
 
 # With two replicas, a second node out of reach at any moment fails reads.
 {
-  small_cluster busy 'replication: 2, node: {cache: 0}, accessPoints: {replicas: 2},
+  small_cluster busy 'replication: 2, node: {cache: 0, volume: {count: 2}}, accessPoints: {replicas: 2},
     kubernetes: {nodes: {spread: {hosts: required}}}'
   object Experiment load "warmup: 0, arrivals: {process: constant}, phases: [{duration: 10m, rate: $rate}],
     kubernetes: {generators: {nodeSelector: {node-role.kubernetes.io/control-plane: ''}, tolerations: [{operator: Exists}]}}"
@@ -22,6 +22,7 @@ no_read_failed() {
   await holds exp/load ".status.requests >= $due or .status.completionTime"
   check "$1, and no read fails" holds exp/load '.status | .phase == "Running" and .attempts == 1 and .failedRequests == 0'
 }
+write_objects busy
 claims=$(kubectl get pvc -o jsonpath='{.items[*].metadata.uid}')
 
 old=$(field pod/busy-node-1 .metadata.uid)
@@ -53,6 +54,7 @@ await settled busy 5
 kubectl scale stc busy --replicas 3 >/dev/null
 await settled busy 3
 no_read_failed "kubectl scale goes up and down"
+check "what was written before is all there, and what was deleted is not" has_written_objects busy
 eventually "the first nodes still have their first volumes" holds pvc "[.items[].metadata.uid] | join(\" \") == \"$claims\""
 
 kubectl delete pod -l sojourn.dev/experiment=load >/dev/null

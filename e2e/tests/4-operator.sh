@@ -48,6 +48,8 @@ await_success next
 eventually "deleting a running experiment stopped its load, and passed the turn on" \
   holds 'pods -l sojourn.dev/experiment=endless' '.items == []'
 
+write_objects steady
+
 # From here on, only the stored state says that the cluster has three nodes.
 edit stc/steady '{"nodes": 1, "autoscaling": {"maxNodes": 4, "scaleDownAfter": "1h"}}'
 await settled steady 3
@@ -58,6 +60,7 @@ await holds "$operators" '.items == []'
 old=$(kubectl get pods -l app.kubernetes.io/component=access-point -o jsonpath='{.items[0].metadata.name}')
 kubectl delete pod "$old" --grace-period 1 >/dev/null
 eventually "with no operator, a new access point serves" serves steady
+check "and takes writes" kubectl replace --raw "/api/v1/namespaces/$namespace/services/steady:http/proxy/later" -f "$work/written-1"
 
 kubectl patch crd storageclusters.sojourn.dev --type json --field-manager helm \
   -p '[{"op": "remove", "path": "/spec/versions/0/schema/openAPIV3Schema/properties/status/properties/forecast"}]' >/dev/null
@@ -68,6 +71,7 @@ edit stc/steady '{"sla": {"percentile": 90}}'
 await settled steady 3
 check "and keeps the storage pods and their volumes" \
   test "$(uids sojourn.dev/cluster=steady,app.kubernetes.io/component=storage-node)" = "$storage"
+check "and what was written to them" has_written_objects steady
 check "the new operator holds the size and the map that the old one chose" \
   test "$(field configmap/steady-map '.data["map.json"]')" = "$map"
 

@@ -56,8 +56,8 @@ pub enum Completion {
     Answered(Answer),
     /// The node could not keep to the read's [limit](crate::Router::limit), and did not try.
     Declined(Answer),
-    /// The node answered something other than a read, which shows only that it is up.
-    Heard,
+    /// The node answered something other than a read, whose time says little of reads.
+    Heard(Option<Feedback>),
     Failed,
     /// The client left, which says nothing about the node.
     Cancelled,

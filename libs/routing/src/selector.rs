@@ -135,7 +135,12 @@ impl Selector {
                 let micros = (STALL_IN_REPLIES * self.usual_latency_seconds * 1e6) as u64;
                 self.stall = Duration::from_micros(micros).max(MIN_STALL).min(self.longest_stall);
             }
-            Completion::Heard => health.answered(now),
+            Completion::Heard(feedback) => {
+                health.answered(now);
+                if let Some(feedback) = feedback.filter(|_| node.index() < self.locator.nodes()) {
+                    self.policy.overheard(node, &feedback, now);
+                }
+            }
             Completion::Failed => health.failed(now),
             Completion::Cancelled => {}
         }

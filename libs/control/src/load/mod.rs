@@ -35,7 +35,7 @@ const CLIP_DEVIATIONS: f64 = 4.0;
 /// Before any outcome, the load is taken to be as smooth as this many would show. Two errors are no habit.
 const CALM_PRIOR: f64 = 16.0;
 /// A load's variance grows with this power of its rate: between independent users (1) and a common cause (2).
-const VARIANCE_POWER: f64 = 1.5;
+const VARIANCE_POWER: f64 = 1.25;
 /// In horizons: how long errors are remembered, and how long before a jump counts as a lone event again.
 const MEMORY_HORIZONS: f64 = 60.0;
 const LONE_JUMP_HORIZONS: f64 = 20.0;
@@ -145,8 +145,12 @@ impl LoadForecaster {
         let (level, known_for) = (self.blend(&self.candidates(0.0)), self.clock - self.level_since);
         let jump = (known_for > 0.0).then(|| self.shifts.observe(tick, level, known_for)).flatten();
         self.clock += tick.seconds;
+        let jump = jump.filter(|_| self.is_lone_jump(horizon));
         if let Some(since) = &jump {
-            self.start_afresh(since.iter().copied().sum(), horizon);
+            // No headroom would have covered it, so its errors are dropped.
+            self.pending.clear();
+            self.lines = Default::default();
+            self.level_since = self.clock - since.iter().map(|tick| tick.seconds).sum::<f64>();
         }
         for tick in jump.as_deref().unwrap_or(&[tick]) {
             for (line, doublings) in self.lines.iter_mut().zip(0..) {
@@ -159,18 +163,14 @@ impl LoadForecaster {
         }
     }
 
-    /// No headroom would have covered a lone jump, so its errors are dropped. Jumps that keep coming are noise.
-    fn start_afresh(&mut self, since: Tick, horizon: &Horizon) {
-        self.lines = Default::default();
-        self.level_since = self.clock - since.seconds;
+    /// Takes note of a jump. Those that keep coming are noise, and to follow each would be to chase it.
+    fn is_lone_jump(&mut self, horizon: &Horizon) -> bool {
         let lone = match self.jumps {
             Some((lone, latest)) if self.clock - latest < LONE_JUMP_HORIZONS * horizon.seconds() => lone,
             _ => self.clock,
         };
         self.jumps = Some((lone, self.clock));
-        if self.clock - lone < horizon.seconds() {
-            self.pending.clear();
-        }
+        self.clock - lone < horizon.seconds()
     }
 
     fn close_span(&mut self, horizon: &Horizon) {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use smallvec::SmallVec;
 use sojourn_crds::{self as crds, MAX_REPLICATION};
-use sojourn_stats::NodeId;
+use sojourn_stats::{Feedback, NodeId};
 
 use super::{Policy, View, lowest, median, trust};
 use crate::Answer;
@@ -107,6 +107,12 @@ impl Policy for C3 {
         estimate.response += self.spec.time_weight * (answer.latency.as_secs_f64() - estimate.response);
         estimate.service += self.spec.time_weight * (service - estimate.service);
         estimate.queue += self.spec.queue_weight * (answer.feedback.queue - estimate.queue);
+    }
+
+    fn overheard(&mut self, node: NodeId, feedback: &Feedback, now: Duration) {
+        let estimate = &mut self.nodes[node.index()].0;
+        *estimate = estimate.aged(&self.spec, now, self.typical_service.unwrap_or_default());
+        estimate.queue += self.spec.queue_weight * (feedback.queue - estimate.queue);
     }
 }
 

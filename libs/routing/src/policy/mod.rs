@@ -14,7 +14,7 @@ use std::time::Duration;
 use rand::RngExt;
 use rand_xoshiro::Xoshiro256PlusPlus;
 use sojourn_crds::{AccessPoints, Selection};
-use sojourn_stats::NodeId;
+use sojourn_stats::{Feedback, NodeId};
 
 use crate::Answer;
 use crate::health::Health;
@@ -62,6 +62,9 @@ pub(crate) trait Policy: Send {
 
     /// `in_flight` requests are still at that node.
     fn answered(&mut self, _node: NodeId, _answer: &Answer, _in_flight: u32, _now: Duration) {}
+
+    /// The node's load, from its answer to a write.
+    fn overheard(&mut self, _node: NodeId, _feedback: &Feedback, _now: Duration) {}
 
     /// The true time, in seconds, that a read would take at the node now.
     fn reveal(&mut self, _node: NodeId, _seconds: f64) {}

@@ -61,7 +61,7 @@ fn a_frozen_replica_is_left_out_of_writes_unless_it_is_needed() {
     let (mut rig, quorum) = (Rig::new(3, json!({})), changing(3, 3, None).quorum(1));
     let mut write = |answering: u32| {
         let asked = rig.router.send_to_all(&quorum, rig.now);
-        (0..answering).for_each(|node| rig.router.complete(NodeId(node), Completion::Heard, rig.now));
+        (0..answering).for_each(|node| rig.router.complete(NodeId(node), Completion::Heard(None), rig.now));
         rig.now += ms(2000);
         asked.len()
     };

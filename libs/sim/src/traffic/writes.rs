@@ -42,7 +42,11 @@ impl Traffic<'_> {
 
     pub(super) fn take_written(&mut self, Reply { read, answer }: Reply, now: Duration) {
         let point = &mut self.sites[0].access_points[usize::from(read.from.access_point)];
-        point.router.complete(read.node, answer.map_or(Completion::Failed, |_| Completion::Heard), now);
+        point.router.complete(
+            read.node,
+            answer.map_or(Completion::Failed, |(_, feedback)| Completion::Heard(Some(feedback))),
+            now,
+        );
         let Some(serial) = read.serial else { return };
         let Some(ballot) = self.clients.flight(serial).and_then(|flight| flight.call.ballot.as_mut()) else {
             return;

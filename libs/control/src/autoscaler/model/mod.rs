@@ -17,6 +17,8 @@ const PLANNED_MISSES: f64 = 0.5;
 const PART_OF_LUCK: f64 = 0.7;
 /// A node leaves only if the others could take this much more load. It keeps noise from undoing decisions.
 const HYSTERESIS: f64 = 0.02;
+/// Or this many of the forecast's standard deviations, if that is more.
+const HYSTERESIS_DEVIATIONS: f64 = 0.5;
 /// Each run of missed windows adds this many standard deviations to the margin, and each window that is met
 /// takes a little away, so that they balance at the planned share of misses.
 const CAUTION_STEP: f64 = 0.15;
@@ -66,8 +68,9 @@ impl ModelPolicy {
         };
         let enough = fewest(rate, target);
         let nodes = enough.unwrap_or(most);
+        let hysteresis = HYSTERESIS.max(HYSTERESIS_DEVIATIONS * load.deviation / load.peak.max(1e-9));
         let keep =
-            if nodes < target { fewest(rate * (1.0 + HYSTERESIS), nodes).unwrap_or(most) } else { nodes };
+            if nodes < target { fewest(rate * (1.0 + hysteresis), nodes).unwrap_or(most) } else { nodes };
         let cause = match (&aims, enough) {
             (None, _) => Cause::OutOfReach(Bottleneck::without_queues(calibration, &spec.sla)),
             (Some(_), None) => Cause::OutOfReach(facts.odd_nodes.unwrap_or(Bottleneck::Capacity)),
