@@ -99,6 +99,19 @@ has_written_objects() {
   for number in {1..30}; do kubectl get --raw "$url/written-$number" | cmp - "$work/written-$number" || return; done
   refuses NotFound kubectl get --raw "$url/deleted"
 }
+# spare_volumes: six on each worker, labelled spare, so that a new node need not wait for the provisioner.
+spare_volumes() {
+  local worker number
+  for worker in "$kind_cluster-worker" "$kind_cluster-worker2"; do
+    docker exec "$worker" mkdir -p "/var/$namespace/"{1..6}
+    for number in {1..6}; do
+      echo "---
+{apiVersion: v1, kind: PersistentVolume, metadata: {name: $namespace-$worker-$number, labels: {spare: 'true'}}, spec: {
+  storageClassName: standard, capacity: {storage: 1Gi}, accessModes: [ReadWriteOnce], local: {path: /var/$namespace/$number},
+  nodeAffinity: {required: {nodeSelectorTerms: [{matchExpressions: [{key: kubernetes.io/hostname, operator: In, values: [$worker]}]}]}}}}"
+    done
+  done | apply
+}
 # metrics_of POD
 metrics_of() { kubectl get --raw "/api/v1/namespaces/$namespace/pods/$1:9090/proxy/metrics"; }
 # uids SELECTOR: of the pods and claims.

@@ -81,17 +81,30 @@ impl Staging {
                 Ok(None) | Err(_) => break,
             }
         }
+        drop(under_way);
         self.upload.chunk += 1;
+        if !self.quorum.is_met_by(&self.holders) && !matches!(defeat, Defeat::Full(_)) {
+            // In a rolling restart, a replica that dropped out earlier is back by the time that the next goes.
+            self.catch_up(
+                self.quorum.nodes().into_iter().filter(|node| !self.holders.contains(node)).collect(),
+            )
+            .await;
+        }
         if self.quorum.is_met_by(&self.holders) { Ok(()) } else { Err(defeat) }
     }
 
-    /// If the key has got new replicas, they get the chunks so far from those that have them.
+    /// The key may have got new replicas.
     async fn follow_the_map(&mut self) {
         self.quorum = self.proxy.dispatcher.quorum(self.key_hash).unwrap_or_else(|| self.quorum.clone());
         let replicas = self.quorum.nodes();
-        let mut joining: Replicas =
-            replicas.iter().copied().filter(|node| !self.asked.contains(node)).collect();
+        let joining: Replicas = replicas.iter().copied().filter(|node| !self.asked.contains(node)).collect();
         self.asked.extend(joining.clone());
+        self.catch_up(joining).await;
+        self.holders.retain(|node| replicas.contains(node));
+    }
+
+    /// Gives these nodes the chunks so far, from those that have them.
+    async fn catch_up(&mut self, mut joining: Replicas) {
         for upload in (0..self.upload.chunk).map(|chunk| Upload { chunk, ..self.upload }) {
             if joining.is_empty() {
                 break;
@@ -104,7 +117,6 @@ impl Staging {
             joining = join_all(joining.iter().map(stage)).await.into_iter().flatten().collect();
         }
         self.holders.extend(joining);
-        self.holders.retain(|node| replicas.contains(node));
     }
 
     async fn read_back(&self, upload: Upload) -> Option<Bytes> {

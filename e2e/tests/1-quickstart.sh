@@ -6,15 +6,7 @@ enter quickstart
 
 # The load outgrows three nodes within seconds, and new ones must join before a request times out. kind's
 # provisioner takes longer than that on a busy machine, since it runs a pod for each volume. So these are ready made.
-for worker in "$kind_cluster-worker" "$kind_cluster-worker2"; do
-  docker exec "$worker" mkdir -p /var/spare/{1..6}
-  for number in {1..6}; do
-    echo "---
-{apiVersion: v1, kind: PersistentVolume, metadata: {name: $worker-$number, labels: {spare: 'true'}}, spec: {
-  storageClassName: standard, capacity: {storage: 1Gi}, accessModes: [ReadWriteOnce], local: {path: /var/spare/$number},
-  nodeAffinity: {required: {nodeSelectorTerms: [{matchExpressions: [{key: kubernetes.io/hostname, operator: In, values: [$worker]}]}]}}}}"
-  done
-done | apply
+spare_volumes
 
 apply <"$root/examples/quickstart.yaml"
 eventually "the cluster turns Ready" holds stc/quickstart 'cond("Ready").status == "True"'

@@ -20,6 +20,10 @@ pub async fn run(store: &Arc<Store>) {
     let mut jobs = 0;
     loop {
         store.volume.expire_uploads();
+        if let damaged @ 1.. = store.volume.take_damage() {
+            store.count(|activity| activity.damaged += damaged);
+            store.repairs.start_afresh();
+        }
         match store.volume.compaction_due(&store.spec.compaction) {
             Some(segment) => {
                 if let Err(failure) = rewrite(store, segment, &mut jobs).await {
@@ -59,15 +63,8 @@ async fn rewrite(store: &Arc<Store>, segment: u32, jobs: &mut u64) -> Result<(),
             .value
             .map_err(|_| Unserved::Stopping)?;
         let bytes: u64 = step.iter().map(|(_, location, _)| u64::from(location.bytes())).sum();
-        let damaged =
-            store.commit(Job::Chore, turn(store, jobs).await, |writer| writer.relocate(step)).await?.value;
-        store.count(|activity| {
-            activity.compacted_bytes += bytes;
-            activity.damaged += damaged;
-        });
-        if damaged > 0 {
-            store.repairs.start_afresh();
-        }
+        store.commit(Job::Chore, turn(store, jobs).await, |writer| writer.relocate(step)).await?;
+        store.count(|activity| activity.compacted_bytes += bytes);
     }
     Ok(store.committer.run(move |writer| writer.retire(segment)).await?)
 }

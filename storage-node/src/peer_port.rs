@@ -68,6 +68,15 @@ pub async fn answer(store: &Arc<Store>, request: Request<Incoming>) -> Result<Re
     match (head.uri.path(), Upload::of(&head.headers)) {
         (peer::HOLDS, _) => {
             let ids: Vec<ObjectId> = parsed(body).await?;
+            let serves = || {
+                store
+                    .volume
+                    .roster()
+                    .is_some_and(|roster| roster.serving().is_some_and(|map| store.id.index() < map.nodes()))
+            };
+            if !ids.is_empty() && store.repairs.may_have_forgotten() && serves() {
+                return Err(Unserved::NoReplica);
+            }
             json(&ids.into_iter().map(|id| store.volume.holds(id)).collect::<Vec<Holds>>())
         }
         (peer::LIST, _) => {

@@ -130,10 +130,17 @@ impl Store {
 
     /// Of the key's other replicas that answer, the one that holds most.
     pub async fn best_replica(&self, id: ObjectId) -> Option<(NodeId, Holds)> {
-        let replicas = self.volume.roster()?.serving()?.replicas(id.key_hash());
+        let roster = self.volume.roster()?;
+        let (replicas, serving) =
+            (roster.quorum(id.key_hash()).nodes(), roster.serving()?.replicas(id.key_hash()));
         let ask = async |node: NodeId| Some((node, self.holdings(node, &[id], REPLICA_TIMEOUT).await?[0]));
         let answers = join_all(replicas.into_iter().filter(|node| *node != self.id).map(ask)).await;
-        answers.into_iter().flatten().max_by_key(|(_, holds)| (holds.least_version(), *holds))
+        // A node that is still filling may have the latest write, but what it lacks says nothing.
+        let telling = answers
+            .into_iter()
+            .flatten()
+            .filter(|(node, holds)| serving.contains(node) || holds.version() > 0);
+        telling.max_by_key(|(_, holds)| (holds.least_version(), *holds))
     }
 }
 

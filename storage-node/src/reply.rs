@@ -14,12 +14,22 @@ use sojourn_storage::Job;
 use sojourn_wire::conditions::{Wanted, wanted};
 use sojourn_wire::server::{empty, text};
 use sojourn_wire::{Body, headers};
+use tokio::sync::OwnedSemaphorePermit;
 
 use crate::object::{Chunks, Contents, Object};
 use crate::store::Store;
 
 /// Chunks that are read ahead of the client.
 const CHUNKS_AT_ONCE: usize = 2;
+
+/// Counts against the budget until the client has taken it.
+struct Charged(Bytes, #[expect(dead_code, reason = "it is held to be dropped")] OwnedSemaphorePermit);
+
+impl AsRef<[u8]> for Charged {
+    fn as_ref(&self) -> &[u8] {
+        &self.0
+    }
+}
 
 impl Store {
     /// The same on every replica.
@@ -93,6 +103,7 @@ impl Store {
                 let stored = stored
                     .map(|stored| stored[number as usize].clone())
                     .map_err(|_| io::Error::other("the fetch broke off"))?;
+                let charge = store.chunk_budget.clone().acquire_owned().await.map_err(io::Error::other)?;
                 let read = store
                     .read_record(Job::Chore, id.key_hash() ^ number, stored)
                     .await
@@ -101,10 +112,12 @@ impl Store {
                 let wanted = start.saturating_sub(offset) as usize..(end - offset).min(CHUNK_BYTES) as usize;
                 let bytes =
                     read.value.and_then(|chunk| chunk.parts()).filter(|(_, bytes)| bytes.len() >= wanted.end);
-                bytes.map(|(_, bytes)| bytes.slice(wanted)).ok_or_else(|| {
-                    record.inspect(|record| store.report_damage(id, *record));
-                    io::Error::other("a chunk is damaged")
-                })
+                bytes.map(|(_, bytes)| Bytes::from_owner(Charged(bytes.slice(wanted), charge))).ok_or_else(
+                    || {
+                        record.inspect(|record| store.report_damage(id, *record));
+                        io::Error::other("a chunk is damaged")
+                    },
+                )
             }
         };
         stream::iter(start / CHUNK_BYTES..end.div_ceil(CHUNK_BYTES)).map(read).buffered(CHUNKS_AT_ONCE)

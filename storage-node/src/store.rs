@@ -13,6 +13,7 @@ use sojourn_wire::admin::Door;
 use sojourn_wire::intake::Budget;
 use sojourn_wire::node::{IoStatus, NodeConfig};
 use sojourn_wire::{clock, process};
+use tokio::sync::Semaphore;
 
 use crate::disk::{Timers, Waiter};
 use crate::engine::{Engine, Probed, probe};
@@ -25,6 +26,9 @@ use crate::volume::{Committer, Directory, Owner, Volume};
 
 /// Making or checking an object larger than this takes long enough to delay other requests.
 pub const INLINE_BYTES: u64 = (1 << 20) + 4096;
+
+/// Of large objects on their way out. Further ones wait.
+const CHUNKS_IN_MEMORY: usize = 256;
 
 pub struct Store {
     pub id: NodeId,
@@ -40,6 +44,7 @@ pub struct Store {
     pub page_ins: PageIns,
     pub repairs: Repairs,
     pub budget: Budget,
+    pub chunk_budget: Arc<Semaphore>,
     pub timers: Timers,
     /// For writes that come from no access point.
     pub versions: Mutex<Versions>,
@@ -76,12 +81,13 @@ impl Store {
             io: status,
             door: Door::new(&launch.token, config.require_token),
             origin,
+            repairs: Repairs::new(volume.roster().is_none()),
+            chunk_budget: Arc::new(Semaphore::new(CHUNKS_IN_MEMORY)),
             volume,
             committer: Committer::start(writer)?,
             engine,
             peers: Peers::new(launch.token.clone()),
             page_ins: PageIns::default(),
-            repairs: Repairs::default(),
             budget: Budget::default(),
             timers: Timers::default(),
             versions: Mutex::default(),

@@ -176,6 +176,36 @@ fn a_node_leaves_an_empty_volume_once_every_object_has_all_its_copies_elsewhere(
 }
 
 #[test]
+fn a_control_state_from_before_the_cluster_grew_hides_no_write() {
+    let mut served = Served::start(json!({"nodes": 1, "replication": 1}));
+    served.put("key-0", b"body");
+    let backup =
+        ["data/control.json", "data/map.json", "spec.yaml"].map(|name| (name, served.workplace.read(name)));
+    served.resize(4);
+    (1..30).for_each(|number| _ = served.put(&format!("key-{number}"), b"body"));
+    served.restart_after(|place| backup.iter().for_each(|(name, text)| place.write(name, text)));
+    served.resize(1);
+    assert!((0..30).all(|number| served.get(&format!("key-{number}")).is_some()));
+}
+
+#[test]
+fn an_upload_outlives_the_restart_of_one_replica_after_another() {
+    let (served, body) = (Served::start(json!({})), bytes(1, 60 * MIB));
+    let mut upload = connect(served.url(), "PUT /key", body.len() as u64).unwrap();
+    let stored = |node: usize| metric(served.node(node), "node_volume_bytes");
+    for (node, part) in body.chunks(20 * MIB).enumerate() {
+        upload.write_all(part).unwrap();
+        if node < 2 {
+            until("the part has arrived", || (stored(2) > ((20 * node + 18) * MIB) as f64).then_some(()));
+            until("the first is back", || send(&served.node(0)["adminUrl"], "GET /readyz", &[]).ok());
+            signal(served.node(node)["pid"].as_u64().unwrap(), Signal::KILL);
+        }
+    }
+    assert_eq!(read_head(&mut BufReader::new(upload)).unwrap().status, 201);
+    assert!(served.get("key") == Some(body));
+}
+
+#[test]
 fn a_volume_from_an_earlier_cluster_of_the_name_is_kept_out() {
     let mut served = Served::start(json!({"nodes": 2}));
     served.put("former", b"life");

@@ -114,3 +114,23 @@ fn dig_resolves_a_key_to_the_node_that_serves_it() {
         assert_eq!(dig(&name, "SRV"), format!("0 0 {} {name}.\n", port(&ready["nodes"][node])));
     }
 }
+
+#[test]
+fn a_data_folder_of_format_1_serves_what_was_written_to_it() {
+    let workplace = Workplace::with(include_str!("format-1/up/spec.yaml"));
+    let fixture = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/cli/format-1/up/data");
+    assert!(
+        std::process::Command::new("cp")
+            .args(["-r", fixture])
+            .arg(workplace.path(""))
+            .status()
+            .unwrap()
+            .success()
+    );
+    let mut up = workplace.spawn("up spec.yaml --data data -o json");
+    let url = &up.ready()["accessPoints"][0]["url"];
+    for key in ["a", "b", "c", "d"] {
+        assert_eq!(http(url, &format!("GET /{key}")).body, key.as_bytes());
+    }
+    assert_eq!(["GET /object-0", "GET /object-1"].map(|request| http(url, request).status), [404, 200]);
+}

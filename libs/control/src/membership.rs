@@ -81,7 +81,7 @@ impl Membership {
         // A growth under way is finished first, or a target that keeps rising would never let it serve.
         let size = self.size();
         self.next.take_if(|next| {
-            let still_wanted = if next.size() > size { next.size() <= target } else { next.size() >= target };
+            let still_wanted = (size.min(target)..=size.max(target)).contains(&next.size());
             let joiner_lost = (size..next.size()).any(|id| !seen.nodes.contains_key(&NodeId(id)));
             !still_wanted || joiner_lost || *next != next.following(spec, next.size())
         });
@@ -94,15 +94,18 @@ impl Membership {
     fn catch_up(&mut self, target: u32, seen: &Observation) {
         self.written |= seen.written;
         let all_heard = (0..target).all(|id| seen.nodes.contains_key(&NodeId(id)));
-        if let Some(view) = seen
-            .remembered
-            .as_ref()
-            .filter(|view| view.serving.is_some() && self.serving.is_none() && all_heard)
+        let knows_better = |view: &&View| match self.serving {
+            Some(_) => view.born == self.born && view.epoch > self.epoch(),
+            None => all_heard,
+        };
+        if let Some(view) =
+            seen.remembered.as_ref().filter(|view| view.serving.is_some()).filter(knows_better)
         {
             (self.born, self.serving, self.next) = (view.born, view.serving.clone(), None);
             self.last_version = self.last_version.max(view.epoch / 2) + 1;
         }
-        if seen.epoch > self.epoch() {
+        // Where written data lies, only the nodes can say.
+        if seen.epoch > self.epoch() && !(self.written && seen.nodes.is_empty()) {
             (self.last_version, self.next) = (seen.epoch / 2 + 1, None);
         }
         if self.born == 0 && self.serving.is_none() {
@@ -165,13 +168,16 @@ impl Membership {
             && seen.access_points.iter().all(|report| report.map_version == version)
     }
 
-    /// Requests are waited for a while. Written data is waited for however long it takes: until each node that
-    /// leaves has seen it on all its replicas, and each that stays has copied what it lacked.
+    /// Requests are waited for a while, and so is a leaving node that is down. Written data is waited for however long
+    /// it takes: until each node that leaves has seen it on all its replicas, and each that stays has copied what it lacked.
     fn may_stop(&self, draining: Draining, seen: &Observation) -> bool {
         let is_drained = self.is_published(seen) && seen.access_points.iter().all(|report| !report.draining);
-        let has_synced =
-            |id| seen.nodes.get(&NodeId(id)).map_or(id >= self.size(), |node| node.synced >= draining.epoch);
-        (is_drained || seen.now >= draining.give_up_at)
-            && (!self.written || (0..draining.nodes).all(has_synced))
+        let gives_up = seen.now >= draining.give_up_at;
+        let has_synced = |id| {
+            seen.nodes
+                .get(&NodeId(id))
+                .map_or(id >= self.size() && gives_up, |node| node.synced >= draining.epoch)
+        };
+        (is_drained || gives_up) && (!self.written || (0..draining.nodes).all(has_synced))
     }
 }

@@ -21,7 +21,7 @@ pub struct Observation {
     /// The highest epoch that any process has, and whether any knows of a write.
     pub epoch: u64,
     pub written: bool,
-    /// The newest view on a volume with written data, for a control loop that has lost its own.
+    /// The newest view on a volume with written data, for a control loop whose own is lost or out of date.
     pub remembered: Option<View>,
 }
 

@@ -150,7 +150,7 @@ impl ClusterDriver {
             self.company.located.extend(endpoint.located().map(|at| (*id, at)));
         }
 
-        if seen.written && !self.has_map {
+        if seen.written && (!self.has_map || seen.epoch > self.epoch) {
             seen.remembered = self.newest_view().await;
             // Without it the control loop would place the written objects afresh.
             seen.nodes.retain(|_, _| seen.remembered.is_some());

@@ -14,6 +14,9 @@ use crate::{Calibration, Delay, DiskGroup, Layout, MissCurve, Overheads};
 const FEWEST_SAMPLES: f64 = 30.0;
 /// Reads a disk over which shares of the load are remembered.
 const BALANCE_MEMORY: f64 = 10_000.0;
+/// A router that watches load keeps a favourite for about this many reads, which are then worth one sample of the
+/// nodes' shares. Taken singly, they would pass a whim for an imbalance that more load must follow.
+const READS_A_WHIM: f64 = 20.0;
 /// Requests over which reuse times are remembered.
 const REUSE_MEMORY: u64 = 1 << 24;
 
@@ -176,10 +179,11 @@ impl Calibrator {
 
     fn groups(&self, service: Option<&Delay>) -> Vec<DiskGroup> {
         let mut loads = Vec::new();
+        let worth = if self.layout.choices(self.nodes.len() as u32) > 1 { READS_A_WHIM.recip() } else { 1.0 };
         for node in self.nodes.values() {
             let timed = node.service.samples();
             let busy = timed * node.service.mean().unwrap_or(0.0);
-            loads.extend(node.reads.iter().map(|reads| DiskLoad { reads: *reads, timed, busy }));
+            loads.extend(node.reads.iter().map(|reads| DiskLoad { reads: reads * worth, timed, busy }));
         }
         let mut groups: Vec<_> = group_disks(&loads, service.map_or(1.0, Delay::variation))
             .into_iter()

@@ -38,8 +38,11 @@ async fn offer(store: &Store, roster: &Roster, objects: &[(ObjectId, Location)])
         let ids: Vec<_> = indices.iter().map(|index| objects[*index].0).collect();
         let held = store.holdings(node, &ids, TIMEOUT).await;
         for (place, index) in indices.into_iter().enumerate() {
-            is_safe[index] &=
-                held.as_ref().is_some_and(|held| held[place].version() >= objects[index].1.holds().version());
+            // A later version that has been damaged makes ours of no use either.
+            let ours = objects[index].1.holds().version();
+            is_safe[index] &= held
+                .as_ref()
+                .is_some_and(|held| held[place].version() >= ours || held[place].least_version() > ours);
         }
     }
     let safe = objects.iter().zip(&is_safe).filter(|(_, is_safe)| **is_safe);

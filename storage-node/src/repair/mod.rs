@@ -47,11 +47,22 @@ pub struct Repairs {
     pub progress: watch::Sender<Progress>,
     /// A start may follow an outage of any length, or bring an old volume back.
     has_caught_up: AtomicBool,
+    /// The volume had never seen a view, so it may be new in the place of one that held acknowledged writes.
+    started_blank: bool,
     wants_full_listing: AtomicBool,
     mending: Mutex<HashSet<ObjectId>>,
 }
 
 impl Repairs {
+    pub fn new(started_blank: bool) -> Self {
+        Self { started_blank, ..Self::default() }
+    }
+
+    /// Whether the node's lack of an object says nothing, and so must not count towards a quorum.
+    pub fn may_have_forgotten(&self) -> bool {
+        self.started_blank && self.is_catching_up()
+    }
+
     pub fn is_catching_up(&self) -> bool {
         !self.has_caught_up.load(Ordering::Relaxed)
     }
@@ -126,7 +137,8 @@ impl Rounds<'_> {
                 progress.error = outcome.clone().err();
             });
             store.repairs.has_caught_up.fetch_or(is_done && is_member, Ordering::Relaxed);
-            if is_done && is_member && roster.view.next.is_none() && !has_handed_off {
+            // On a full volume this is what makes the room for the round to succeed.
+            if outcome != Ok(false) && is_member && roster.view.next.is_none() && !has_handed_off {
                 has_handed_off = hand_off::others_share(store, &roster).await;
             }
             let pause = match outcome {

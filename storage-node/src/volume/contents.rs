@@ -169,6 +169,18 @@ impl Volume {
         shard.remove(&id)
     }
 
+    /// As [`Self::lose`], and its segment may then go.
+    pub(super) fn lose_without_trace(&self, contents: &mut Contents, id: ObjectId, position: Position) {
+        let mut shard = self.index.shard_of(id);
+        let Some(held) = shard.get(&id).copied().filter(|held| held.position == position) else { return };
+        contents.drop_object(id, held);
+        if held.kind().is_copy() {
+            shard.remove(&id)
+        } else {
+            shard.insert(id, held.lost_without_trace())
+        };
+    }
+
     /// Gives up the large objects that lack a chunk.
     pub(super) fn lose_incomplete(&self, contents: &mut Contents) {
         for id in contents.uploads.incomplete() {

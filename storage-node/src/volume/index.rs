@@ -54,6 +54,11 @@ impl Location {
         Self { bytes_and_kind: self.bytes() << KIND_BITS | u32::from(Kind::LOST.0), ..self }
     }
 
+    /// For a record of which not even the key can be read, so that no mark of it can be stored.
+    pub fn lost_without_trace(self) -> Self {
+        Self { position: Position::IN_TRANSIT, bytes_and_kind: Kind::LOST.0.into(), ..self }
+    }
+
     /// Of the whole record.
     pub fn bytes(&self) -> u32 {
         self.bytes_and_kind >> KIND_BITS

@@ -19,7 +19,7 @@ mod writer;
 
 use std::fs::File;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
@@ -56,6 +56,7 @@ pub struct Volume {
     /// Each segment, opened as the engine reads it. Locked after any shard of the index.
     files: RwLock<HashMap<u32, Arc<File>>>,
     has_writes: AtomicBool,
+    unreported_damage: AtomicU64,
 }
 
 /// A stored record. It stays readable even if its segment is rewritten meanwhile.
@@ -133,6 +134,11 @@ impl Volume {
         let mut contents = self.contents.lock();
         self.lose(&mut contents, id, position);
         contents.expire_uploads(self.age());
+    }
+
+    /// How many damaged records rewrites have met since the last call.
+    pub fn take_damage(&self) -> u64 {
+        self.unreported_damage.swap(0, Ordering::Relaxed)
     }
 
     /// Lets go of a written object that its replicas have.

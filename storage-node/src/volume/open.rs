@@ -1,6 +1,7 @@
 //! Reads a volume's segments into its index, and changes none of them.
 
 use std::fs::File;
+use std::io::{self, BufReader};
 use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -20,6 +21,8 @@ use crate::origin::Origin;
 /// More than any record that holds only labels and a manifest.
 const MANIFEST_RECORD_BYTES: u64 = 4096;
 
+const SMALL_RECORD_BYTES: u64 = 4096;
+
 impl Volume {
     /// Copies that `origin` would not give now stay out of the index.
     pub fn open(
@@ -38,13 +41,28 @@ impl Volume {
             index: Default::default(),
             files: Default::default(),
             has_writes: Default::default(),
+            unreported_damage: Default::default(),
             directory,
             access,
         });
         let mut contents = volume.contents.lock();
-        for segment in volume.directory.segments()? {
-            let loaded = volume.load(&mut contents, segment, origin);
-            loaded.with_context(|| volume.directory.segment_path(segment).display().to_string())?;
+        let (segments, mut is_dense) = (volume.directory.segments()?, false);
+        for (index, segment) in segments.iter().enumerate() {
+            let next =
+                segments.get(index + 1).filter(|_| is_dense).map(|next| volume.directory.segment_path(*next));
+            let objects = volume.index.len();
+            let loaded = std::thread::scope(|scope| {
+                // Among small records a scan reads every byte, so the disk may as well work while the index grows.
+                if let Some(path) = next {
+                    scope.spawn(|| {
+                        io::copy(&mut BufReader::with_capacity(1 << 20, File::open(path)?), &mut io::sink())
+                    });
+                }
+                volume.load(&mut contents, *segment, origin)
+            });
+            loaded.with_context(|| volume.directory.segment_path(*segment).display().to_string())?;
+            let added = volume.index.len().saturating_sub(objects) as u64;
+            is_dense = added * SMALL_RECORD_BYTES > contents.segments.length_of(*segment);
         }
         volume.lose_incomplete(&mut contents);
         contents.expire_uploads(Duration::MAX);

@@ -84,11 +84,11 @@ impl Volume {
 }
 
 impl Writer {
-    /// Appends the records that are still live, and says how many of them turned out to be damaged.
-    pub fn relocate(&mut self, step: Step) -> io::Result<u64> {
-        let mut damaged = 0;
+    /// Appends the records that are still live.
+    pub fn relocate(&mut self, step: Step) -> io::Result<()> {
         for (owner, location, record) in step {
-            damaged += u64::from(record.as_ref().is_none_or(|record| record.kind != location.kind()));
+            let is_damaged = record.as_ref().is_none_or(|record| record.kind != location.kind());
+            self.volume.unreported_damage.fetch_add(is_damaged.into(), Ordering::Relaxed);
             let (volume, position) = (&self.volume, location.position);
             let mut contents = volume.contents.lock();
             match (owner, record) {
@@ -96,14 +96,14 @@ impl Writer {
                     drop(contents);
                     self.push(&record, Some(position))?;
                 }
-                (Owner::Object(id), None) => drop(volume.forget(&mut contents, id, position)),
+                (Owner::Object(id), None) => volume.lose_without_trace(&mut contents, id, position),
                 (Owner::Chunk { upload, number }, None) => {
                     contents.lose_chunk(upload, number);
                     volume.lose_incomplete(&mut contents);
                 }
             }
         }
-        Ok(damaged)
+        Ok(())
     }
 
     /// Deletes a segment, unless it still holds written data. The origin has any copy that is left in it.

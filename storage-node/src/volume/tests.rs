@@ -249,12 +249,23 @@ fn a_write_during_compaction_is_not_undone_by_it_and_damage_keeps_its_version() 
     let step = volume.plan_rewrite(1).unwrap().read_step();
     store(&mut writer, &Record::labelled(Kind::WRITTEN, 2 << 60, "large", &Labels::default(), b"newer"))
         .unwrap();
-    assert_eq!(writer.relocate(step).unwrap(), 1);
+    writer.relocate(step).unwrap();
+    assert_eq!(volume.take_damage(), 1);
     writer.retire(1).unwrap();
     drop((volume, writer));
     let (volume, _) = open(directory.path());
     assert_eq!(read(&volume, "large").unwrap(), b"newer");
     assert_eq!(volume.holds(ObjectId::of("written")), Holds::Damaged(1 << 60));
+}
+
+#[test]
+fn a_tombstone_whose_header_rots_under_a_running_node_still_outranks_older_versions() {
+    let directory = fixture(|_| {});
+    let (volume, mut writer) = open(directory.path());
+    let segment = File::options().write(true).open(directory.path().join(SEGMENT)).unwrap();
+    segment.write_all_at(b"rot", ends()[3] as u64).unwrap();
+    writer.rewrite(1).unwrap();
+    assert_eq!((volume.holds(ObjectId::of("object-4")), volume.take_damage()), (Holds::Damaged(1 << 60), 1));
 }
 
 #[derive(Clone, Debug)]

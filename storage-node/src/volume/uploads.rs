@@ -5,13 +5,12 @@ use std::time::Duration;
 
 use foldhash::HashMap;
 use sojourn_routing::ObjectId;
-use sojourn_wire::intake::BODY_TIMEOUT;
 
 use super::Manifest;
 use super::index::Location;
 
-/// How long chunks wait for the next one, or for their write. Longer than a client may pause.
-const PATIENCE: Duration = BODY_TIMEOUT.saturating_mul(4);
+/// How long chunks wait for the next one, or for their write. An upload that fails frees them sooner.
+const PATIENCE: Duration = Duration::from_secs(600);
 
 #[derive(Default)]
 pub struct Uploads {

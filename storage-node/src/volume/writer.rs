@@ -71,8 +71,9 @@ impl Writer {
         self.push(record, None)
     }
 
-    pub fn has_chunks(&self, manifest: Manifest) -> bool {
-        self.volume.contents.lock().uploads.chunks_of(manifest).is_some()
+    /// A write in the batch may be about to free them, so that goes first.
+    pub fn has_chunks(&mut self, manifest: Manifest) -> bool {
+        self.write_batch().is_ok() && self.volume.contents.lock().uploads.chunks_of(manifest).is_some()
     }
 
     /// Frees the chunks of an upload, unless an object refers to them.
