@@ -94,7 +94,7 @@ impl Proxy {
                 entry.close(key_hash, bytes, headers::served(reply.headers()).as_ref());
                 reply
             }
-            Err(refusal) => refusal,
+            Err(defeat) => defeat.reply(),
         }
     }
 

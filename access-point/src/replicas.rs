@@ -9,6 +9,7 @@ use futures_util::stream::FuturesUnordered;
 use hyper::{Response, StatusCode};
 use sojourn_routing::{Completion, ObjectId, Refusal, Roster};
 use sojourn_stats::NodeId;
+use sojourn_wire::intake::NotTaken;
 use sojourn_wire::peer::{self, Holds, Message, PeerError, To};
 use sojourn_wire::server::{text, unavailable};
 use sojourn_wire::{Body, clock, headers};
@@ -25,12 +26,20 @@ pub(crate) enum Defeat {
     Refused(Refusal),
     /// In a node's words.
     Full(String),
+    Body(NotTaken),
+}
+
+impl From<NotTaken> for Defeat {
+    fn from(cause: NotTaken) -> Self {
+        Self::Body(cause)
+    }
 }
 
 impl Defeat {
     pub fn reply(&self) -> Response<Body> {
         match self {
             Self::Refused(refusal) => unavailable(refusal),
+            Self::Body(cause) => cause.reply(),
             Self::Full(cause) => text(StatusCode::INSUFFICIENT_STORAGE, cause),
         }
     }

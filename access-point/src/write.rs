@@ -24,9 +24,9 @@ impl Proxy {
         key_hash: u64,
         head: &Parts,
         body: Incoming,
-    ) -> Result<(Response<Body>, u64), Response<Body>> {
+    ) -> Result<(Response<Body>, u64), Defeat> {
         if !self.dispatcher.admits_write() {
-            return Err(Defeat::Refused(Refusal::Shed).reply());
+            return Err(Defeat::Refused(Refusal::Shed));
         }
         let mut message = Message {
             method: head.method.clone(),
@@ -35,34 +35,27 @@ impl Proxy {
             body: Bytes::new(),
         };
         if head.method == Method::DELETE {
-            return self
-                .commit(key_hash, message)
-                .await
-                .map(|reply| (reply, 0))
-                .map_err(|defeat| defeat.reply());
+            return Ok((self.commit(key_hash, message).await?, 0));
         }
         message.headers.extend(head.headers.get(CONTENT_TYPE).map(|kind| (CONTENT_TYPE, kind.clone())));
-        let mut intake = self.budget.take_in(body).map_err(|cause| cause.reply())?;
-        let mut piece = intake.next().await.map_err(|cause| cause.reply())?;
+        let mut intake = self.budget.take_in(body)?;
+        let mut piece = intake.next().await?;
         if piece.is_last {
-            let committed = self.commit(key_hash, Message { body: piece.bytes.clone(), ..message }).await;
-            return committed.map(|reply| (reply, intake.taken)).map_err(|defeat| defeat.reply());
+            message.body = piece.bytes.clone();
+            return Ok((self.commit(key_hash, message).await?, intake.taken));
         }
 
-        let mut staging = Staging::new(self, key_hash, intake.length).map_err(|defeat| defeat.reply())?;
+        let mut staging = Staging::new(self, key_hash, intake.length)?;
         while !piece.is_last {
             let (staged, next) = tokio::join!(staging.add(piece.bytes.clone()), intake.next());
-            staged.map_err(|defeat| defeat.reply())?;
-            piece = next.map_err(|cause| cause.reply())?;
+            staged?;
+            piece = next?;
         }
-        let finish = async {
-            staging.add(piece.bytes.clone()).await?;
-            let upload = staging.finish(intake.taken).await;
-            let reply = self.commit(key_hash, message.about(upload)).await?;
-            staging.keep();
-            Ok::<_, Defeat>((reply, intake.taken))
-        };
-        finish.await.map_err(|defeat| defeat.reply())
+        staging.add(piece.bytes.clone()).await?;
+        let upload = staging.finish(intake.taken).await;
+        let reply = self.commit(key_hash, message.about(upload)).await?;
+        staging.keep();
+        Ok((reply, intake.taken))
     }
 
     /// The version is this access point's time. If a replica holds a later one, that may be of a write that ended

@@ -5,10 +5,12 @@ use std::io::{self, Write};
 use std::time::Duration;
 
 use sojourn_crds::{ExperimentSpec, StorageClusterSpec};
-use sojourn_stats::{Ending, Ledger, Outcome, Served, Tally};
+use sojourn_stats::{Ending, Ledger, NodeId, Outcome, Served, Tally};
+use sojourn_storage::Job;
 use sojourn_workload::log::{Ticket, Writer};
 use sojourn_workload::{KeyId, Method, Request, Schedule, Share, Workload};
 
+use crate::nodes::Read;
 use crate::traffic::Call;
 
 /// A request's place in the schedule.
@@ -29,8 +31,11 @@ impl Flight {
         self.request.method
     }
 
-    pub fn deletes(&self) -> bool {
-        self.request.method == Method::Delete
+    /// What its access point sends to a node for it.
+    pub fn message(&self, serial: Option<Serial>, node: NodeId, job: Job, sent: Duration) -> Read {
+        let Self { key, key_hash, .. } = *self;
+        let deletes = self.request.method == Method::Delete;
+        Read { serial, from: self.call.place, sent, node, key, key_hash, limit: None, job, deletes }
     }
 }
 

@@ -16,7 +16,7 @@ use crate::site::{AccessPoint, Site};
 /// A request's state at its access point.
 #[derive(Default)]
 pub(crate) struct Call {
-    pub(super) place: Place,
+    pub place: Place,
     /// Of a write.
     pub(super) ballot: Option<Box<Ballot>>,
     tried: Replicas,
@@ -109,24 +109,15 @@ impl Traffic<'_> {
     fn dispatch(&mut self, serial: Serial, place: Place, routed: Routed, now: Duration) {
         let point = access_point(&mut self.sites, place);
         match (routed, self.clients.flight(serial)) {
-            (Routed::Send(node), Some(Flight { key, key_hash, call, .. })) => {
+            (Routed::Send(node), Some(flight)) => {
+                let call = &mut flight.call;
                 call.backlog += now - call.since;
                 if !call.tried.is_empty() {
                     point.activity.retries += 1;
                 } else if call.declined.is_empty() {
-                    for other in point.router.probes(*key_hash, node, now) {
+                    for other in point.router.probes(flight.key_hash, node, now) {
                         point.activity.extra_reads += 1;
-                        let probe = Read {
-                            serial: None,
-                            from: place,
-                            sent: now,
-                            node: other,
-                            key: *key,
-                            key_hash: *key_hash,
-                            limit: None,
-                            job: Job::Read,
-                            deletes: false,
-                        };
+                        let probe = flight.message(None, other, Job::Read, now);
                         self.reads.push_back((now + self.delay, probe));
                     }
                 }
@@ -145,20 +136,10 @@ impl Traffic<'_> {
         let router = &mut access_point(&mut self.sites, flight.call.place).router;
         let limit =
             router.limit(&attempt(flight, self.access_point_timeout), node, &flight.call.declined, now);
-        let Flight { key, key_hash, call, .. } = flight;
+        let call = &mut flight.call;
         call.tried.push(node);
         (call.since, call.under_way) = (now, call.under_way + 1);
-        let read = Read {
-            serial: Some(serial),
-            from: call.place,
-            sent: now,
-            node,
-            key: *key,
-            key_hash: *key_hash,
-            limit,
-            job: Job::Read,
-            deletes: false,
-        };
+        let read = Read { limit, ..flight.message(Some(serial), node, Job::Read, now) };
         self.reads.push_back((now + self.delay, read));
         if self.takes_second_looks {
             let patience = router.patience(Duration::ZERO);

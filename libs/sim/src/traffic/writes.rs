@@ -3,41 +3,29 @@
 use std::time::Duration;
 
 use sojourn_routing::{Completion, Refusal};
-use sojourn_stats::Ending;
+use sojourn_stats::{Ending, NodeId};
 use sojourn_storage::Job;
 
 use super::Traffic;
-use crate::clients::{Flight, Serial};
-use crate::nodes::{Read, Reply};
+use crate::clients::Serial;
+use crate::nodes::Reply;
 use crate::site::Site;
 
 impl Traffic<'_> {
     pub(super) fn write(&mut self, serial: Serial, now: Duration) {
         let Some(flight) = self.clients.flight(serial) else { return };
-        let deletes = flight.deletes();
-        let Flight { key, key_hash, call, .. } = flight;
         let Site { access_points, roster, .. } = &mut self.sites[0];
-        let point = &mut access_points[usize::from(call.place.access_point)];
+        let point = &mut access_points[usize::from(flight.call.place.access_point)];
         point.activity.demand.record_arrival(now);
         point.activity.demand.writes += 1;
         if !point.router.admits(now) {
             return self.clients.end(serial, now + self.delay, Ending::Status(Refusal::STATUS), None);
         }
-        let quorum = roster.quorum(*key_hash);
+        let quorum = roster.quorum(flight.key_hash);
         let nodes = point.router.send_to_all(&quorum, now);
-        let write = |node| Read {
-            serial: Some(serial),
-            from: call.place,
-            sent: now,
-            node,
-            key: *key,
-            key_hash: *key_hash,
-            limit: None,
-            job: Job::Write,
-            deletes,
-        };
-        self.reads.extend(nodes.iter().map(|node| (now + self.delay, write(*node))));
-        call.ballot = Some(Box::new(quorum.ballot(nodes)));
+        let write = |node: &NodeId| (now + self.delay, flight.message(Some(serial), *node, Job::Write, now));
+        self.reads.extend(nodes.iter().map(write));
+        flight.call.ballot = Some(Box::new(quorum.ballot(nodes)));
     }
 
     pub(super) fn take_written(&mut self, Reply { read, answer }: Reply, now: Duration) {
