@@ -1,6 +1,6 @@
 //! Measures a volume through the node's own read path, with no cache and no shaping.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -69,22 +69,29 @@ impl Survey {
     /// Blocks until done. `None` if SIGINT or SIGTERM came first. `progress` is told of each step as it begins.
     pub fn run(&self, progress: impl Fn(&str)) -> Result<Option<Measured>> {
         process::runtime(1)?.block_on(async {
-            let measured = process::stop_signal()?.run_until_cancelled(self.measure(progress)).await;
+            let stop = process::stop_signal()?;
+            let scratch = tempfile::Builder::new().prefix(".sojourn-calibrate-").tempdir_in(&self.directory);
+            let scratch = scratch.with_context(|| format!("cannot write in {}", self.directory.display()))?;
+            let store = Store::open(&self.node_config(scratch.path().into())).await?;
+            let measured = stop.run_until_cancelled(self.measure(&store, scratch.path(), progress)).await;
+            // A write under way could start a segment while the folder is being removed, and so keep it there.
+            store.committer.stop().await;
             measured.transpose()
         })
     }
 
-    async fn measure(&self, progress: impl Fn(&str)) -> Result<Measured> {
-        let scratch = tempfile::Builder::new().prefix(".sojourn-calibrate-").tempdir_in(&self.directory);
-        let scratch = scratch.with_context(|| format!("cannot write in {}", self.directory.display()))?;
-        let objects = (self.data_bytes / self.object_bytes.max(1)).clamp(1, MAX_OBJECTS);
-        let store = Store::open(&self.node_config(scratch.path().into(), objects)).await?;
+    fn objects(&self) -> u64 {
+        (self.data_bytes / self.object_bytes.max(1)).clamp(1, MAX_OBJECTS)
+    }
+
+    async fn measure(&self, store: &Arc<Store>, scratch: &Path, progress: impl Fn(&str)) -> Result<Measured> {
+        let objects = self.objects();
         progress(&format!("writing {objects} objects of {}", ByteSize(self.object_bytes)));
         let origin = store.origin.synthetic().context("the survey has no dataset")?;
-        let written = store_dataset(&store, origin, |_| true).await;
+        let written = store_dataset(store, origin, |_| true).await;
         written.context("cannot write the objects to read from; make room, or ask for less data")?;
         // The segments stay open, so from here on not even SIGKILL leaves anything behind.
-        let _ = std::fs::remove_dir_all(scratch.path());
+        let _ = std::fs::remove_dir_all(scratch);
 
         let deepest =
             (MAX_BYTES_IN_FLIGHT / self.object_bytes.max(1)).clamp(2, UNSHAPED_DEPTH.into()).ilog2();
@@ -92,12 +99,13 @@ impl Survey {
         for in_flight in (0..=deepest).map(|doublings| 1 << doublings) {
             progress(&format!("reading {in_flight} at a time"));
             let parts = if in_flight == 1 { 2 } else { 2 * deepest };
-            depths.push(read_at_depth(&store, objects, in_flight, self.duration / parts).await?);
+            depths.push(read_at_depth(store, objects, in_flight, self.duration / parts).await?);
         }
         Ok(Measured { io: store.io.clone(), objects, depths })
     }
 
-    fn node_config(&self, data: PathBuf, objects: u64) -> NodeConfig {
+    fn node_config(&self, data: PathBuf) -> NodeConfig {
+        let objects = self.objects();
         let volume = Volume { size: ByteSize(u64::MAX), ..Volume::default() };
         NodeConfig {
             launch: Launch::default(),
