@@ -191,6 +191,7 @@ spec:
                     enum:
                     - spoca
                     - ring
+                    - tokenRing
                     - roundRobin
                     type: string
                   popularity:

@@ -43,6 +43,7 @@ pub enum Placement {
     #[default]
     Spoca,
     Ring,
+    TokenRing,
     RoundRobin,
 }
 

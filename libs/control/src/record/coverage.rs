@@ -7,6 +7,7 @@ pub(super) fn uncovered(cluster: &StorageClusterSpec, experiment: &ExperimentSpe
     let features = [
         (!sojourn_model::covers(routing.selection), "no model covers this selection"),
         (routing.placement == Placement::RoundRobin, "no model covers round-robin placement"),
+        (routing.placement == Placement::TokenRing, "no model covers replicas that are always neighbours"),
         (routing.hedge.is_some() || routing.probes > 0.0, "no model covers hedges or probes"),
         (routing.popularity.is_some(), "no model covers the popularity window"),
         (

@@ -38,7 +38,8 @@ impl Locator {
         let layout = match map.placement {
             // Round robin ignores keys when it routes, but the dataset has to start somewhere.
             Placement::Spoca | Placement::RoundRobin => Layout::Spoca(spoca::Space::new(map)),
-            Placement::Ring => Layout::Ring(ring::Ring::new(map)),
+            Placement::Ring => Layout::Ring(ring::Ring::hashed(map)),
+            Placement::TokenRing => Layout::Ring(ring::Ring::of_tokens(map)),
         };
         Ok(Self {
             layout: Arc::new(layout),

@@ -1,4 +1,4 @@
-//! The baseline: consistent hashing on a ring. A key belongs to the nodes whose points follow it.
+//! The baselines on a ring. A key belongs to the nodes whose points follow it.
 
 use sojourn_stats::NodeId;
 
@@ -12,7 +12,7 @@ const POINTS: f64 = 160.0;
 pub(super) struct Ring(Vec<(u64, NodeId)>);
 
 impl Ring {
-    pub fn new(map: &Map) -> Self {
+    pub fn hashed(map: &Map) -> Self {
         let mut points = Vec::new();
         for node in &map.nodes {
             let weight = (node.segment.length as f64 / map.unit as f64).min(sojourn_crds::MAX_WEIGHT);
@@ -21,6 +21,16 @@ impl Ring {
         }
         points.sort_unstable();
         Self(points)
+    }
+
+    /// One point a node, in order and spaced by weight, so that a node shares keys with its neighbours alone.
+    pub fn of_tokens(map: &Map) -> Self {
+        let whole: u128 = map.nodes.iter().map(|node| u128::from(node.segment.length)).sum();
+        let points = map.nodes.iter().scan(0, |so_far, node| {
+            *so_far += u128::from(node.segment.length);
+            Some(((*so_far * u128::from(u64::MAX) / whole) as u64, node.id))
+        });
+        Self(points.collect())
     }
 
     pub fn landing(&self, key_hash: u64, step: u64) -> NodeId {

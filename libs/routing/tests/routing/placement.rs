@@ -32,6 +32,17 @@ fn placement_is_frozen() {
 }
 
 #[test]
+fn a_token_ring_shares_keys_by_weight_and_among_neighbours_alone() {
+    let locator = Locator::new(&Map::first(&spec(&[4.0], Placement::TokenRing), 5)).unwrap();
+    let primaries = hashes(8000).map(|hash| {
+        let ordinals: Vec<_> = locator.replicas(hash).iter().map(|node| node.0).collect();
+        assert_eq!(ordinals, [0, 1, 2].map(|step| (ordinals[0] + step) % 5));
+        ordinals[0]
+    });
+    assert!((3850..4150).contains(&primaries.filter(|node| *node == 0).count()));
+}
+
+#[test]
 fn a_full_space_halves_every_segment_in_place() {
     let spec = spec(&[], Placement::Spoca);
     let full = Map::first(&spec, 16);

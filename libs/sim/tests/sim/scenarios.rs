@@ -90,7 +90,7 @@ pub fn c3_paper(load: f64, fluctuation_ms: u32, requests: f64) -> Scenario {
             "dataset": {"objects": 1_000_000, "size": 1024},
             "sla": {"window": "1h"},
         }))
-        .routing(json!({"replicas": 150, "probes": 0.1}))
+        .routing(json!({"replicas": 150, "probes": 0.1, "placement": "tokenRing"}))
         .experiment(json!({
             "warmup": 0,
             "maxInFlight": 1_000_000,
