@@ -9,7 +9,8 @@ pub mod calibrate;
 mod compaction;
 mod data_port;
 mod disk;
-mod engine;
+#[doc(hidden)]
+pub mod engine;
 mod failure;
 mod faults;
 mod fetch;
