@@ -281,7 +281,8 @@ impl Controller {
         let tick = std::mem::take(&mut self.pending);
         let resized = self.state.membership.size() != nodes;
         let comparisons = if let Some(recorder) = &mut self.recorder {
-            recorder.observe(&tick, &TickFacts { nodes, running, resized, forecast: self.forecast.as_ref() });
+            let (forecast, odd_nodes) = (self.forecast.as_ref(), self.autoscaler.odd_nodes());
+            recorder.observe(&tick, &TickFacts { nodes, running, resized, forecast, odd_nodes });
             recorder.take_comparisons()
         } else {
             self.calibrator.observe_overhead(&tick.access_points.stages.overhead);
@@ -302,8 +303,8 @@ impl Controller {
             self.calibrator.forget_balance();
         }
         // Slower swings are left to the load's forecast, and for the next tick they show in its rate.
-        let span = LONGEST_SPAN.min(self.spec.sla.window.0);
-        let calibration = self.calibrator.calibration().map(|known| known.up_to(span));
+        let calibration = self.calibration_for_a_window();
+        self.recorder.iter_mut().for_each(|recorder| recorder.explain(calibration.as_ref()));
         let next_tick = calibration.clone().map(|known| known.up_to(3 * self.spec.sla.tick()));
         let size = self.state.membership.size();
         self.forecast = next_tick.zip(self.rate).map(|(known, rate)| known.forecast(rate, size));
@@ -332,6 +333,10 @@ impl Controller {
         Some(decision)
     }
 
+    fn calibration_for_a_window(&self) -> Option<Calibration> {
+        self.calibration().map(|known| known.up_to(LONGEST_SPAN.min(self.spec.sla.window.0)))
+    }
+
     /// Starts to record an experiment. From its start, ticks fall on the ends of its slices.
     pub fn begin(&mut self, recorder: Recorder) {
         self.next_tick = recorder.next_tick().unwrap_or(self.next_tick);
@@ -354,6 +359,6 @@ impl Controller {
     pub fn end(&mut self) -> Option<Record> {
         let recorder = self.recorder.take()?;
         self.monitor = Monitor::new(&self.spec, recorder.reading());
-        Some(recorder.finish())
+        Some(recorder.finish(self.calibration_for_a_window().as_ref()))
     }
 }

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use serde::{Deserialize, Serialize};
 use sojourn_crds::{Sla, StorageClusterSpec};
 use sojourn_model::{Calibration, Delay, Overheads};
 use sojourn_stats::NodeId;
@@ -17,7 +18,8 @@ const SLOW: f64 = 1.8;
 const SATURATED: f64 = 0.85;
 const LOPSIDED: f64 = 0.6;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(tag = "cause", content = "node", rename_all = "camelCase")]
 pub enum Bottleneck {
     /// Too few nodes for the load. The only one that more nodes are sure to cure.
     Capacity,
@@ -31,6 +33,8 @@ pub enum Bottleneck {
     DiskSpeed,
     /// Requests get no answer.
     Failures,
+    /// An experiment paused or killed the node.
+    Outage(NodeId),
 }
 
 impl Bottleneck {
@@ -44,6 +48,7 @@ impl Bottleneck {
             Self::Origin => "Origin",
             Self::DiskSpeed => "DiskSpeed",
             Self::Failures => "Failures",
+            Self::Outage(_) => "Outage",
         }
     }
 
@@ -73,7 +78,7 @@ impl Bottleneck {
     }
 
     /// The stage that costs the most requests their objective where nothing queues.
-    pub(super) fn without_queues(calibration: &Calibration, sla: &Sla) -> Self {
+    pub(crate) fn without_queues(calibration: &Calibration, sla: &Sla) -> Self {
         let relieved = [
             (Self::AccessPoint, Calibration { overhead: Overheads::default(), ..calibration.clone() }),
             (Self::Origin, Calibration { origin: Delay::default(), ..calibration.clone() }),
@@ -88,7 +93,7 @@ impl Bottleneck {
     }
 
     /// Where the time went in a window that missed the SLA.
-    pub(super) fn of_window(window: &Comparison, sla: &Sla) -> Self {
+    pub(crate) fn of_window(window: &Comparison, sla: &Sla) -> Self {
         let answered = window.latency.count() as f64;
         if window.overhead > window.queueing {
             Self::AccessPoint
@@ -125,6 +130,7 @@ impl fmt::Display for Bottleneck {
                 "a disk read is too slow even with no queue; use faster disks or a larger cache, or loosen the SLA",
             ),
             Self::Failures => f.write_str("requests fail although the queues are short; see the access points' logs"),
+            Self::Outage(id) => write!(f, "node {id} was paused or killed; raise the replication, or hedge reads"),
         }
     }
 }

@@ -20,6 +20,7 @@ use lead::LeadTime;
 pub(crate) use learned::Learned;
 use meter::Meter;
 use model::ModelPolicy;
+pub(crate) use model::{is_in_reach, steady_needs};
 use need::{Cause, Facts, Need};
 use sojourn_crds::{Autoscaling, ScalingMode, ScalingPolicy, StorageClusterSpec};
 use sojourn_model::{Calibration, DiskGroup};
@@ -123,6 +124,10 @@ impl Autoscaler {
 
     pub fn bottleneck(&self) -> Option<Bottleneck> {
         if let Some(Cause::OutOfReach(bottleneck)) = self.cause { Some(bottleneck) } else { self.missed }
+    }
+
+    pub fn odd_nodes(&self) -> Option<Bottleneck> {
+        self.odd_nodes
     }
 
     /// Whether the latest window with requests met every objective.

@@ -2,6 +2,7 @@
 
 mod accuracy;
 mod coverage;
+mod diagnosis;
 mod load;
 mod recorder;
 mod series;

@@ -5,14 +5,14 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use sojourn_crds::{ExperimentSpec, FaultPlan, Sla, StorageClusterSpec};
-use sojourn_model::{Layout, Prediction};
+use sojourn_model::{Calibration, Layout, Prediction};
 use sojourn_stats::{Cumulative, Slice, Tally, Timetable};
 
 use super::totals::Totals;
 use super::{Mean, Record};
 use crate::compare::{BlindPredictor, Comparison};
 use crate::observation::Stretch;
-use crate::{Decision, Reading};
+use crate::{Bottleneck, Decision, Reading};
 
 pub(crate) struct TickFacts<'a> {
     pub nodes: u32,
@@ -21,6 +21,8 @@ pub(crate) struct TickFacts<'a> {
     pub resized: bool,
     /// Made before this tick began.
     pub forecast: Option<&'a Prediction>,
+    /// A slow node or a hot key, if the control loop has found one.
+    pub odd_nodes: Option<Bottleneck>,
 }
 
 /// A run of slices in one phase and one SLA window, at one size: the unit that the models predict.
@@ -28,6 +30,7 @@ pub(crate) struct TickFacts<'a> {
 pub(super) struct Piece {
     pub slices: Vec<SliceFacts>,
     pub stretch: Stretch,
+    pub odd_nodes: Option<Bottleneck>,
 }
 
 pub(super) struct SliceFacts {
@@ -45,6 +48,7 @@ pub(super) struct Judged {
     pub scheduled: Vec<u64>,
     pub tally: Tally,
     pub predictions: Vec<Prediction>,
+    pub comparison: Comparison,
 }
 
 impl Judged {
@@ -181,6 +185,7 @@ impl Recorder {
             return;
         }
         self.open.stretch.extend(tick);
+        self.open.odd_nodes = facts.odd_nodes;
         let elapsed = tick.usage.end.saturating_sub(self.start);
         self.progress.elapsed = elapsed.min(self.progress.total);
         self.progress.phase = self.timetable.phase_at(elapsed);
@@ -245,13 +250,7 @@ impl Recorder {
                 predictions = predictions.into_iter().map(|prediction| prediction.of_sent(sent)).collect();
             }
             let (stretch, prediction) = (&piece.stretch, predictions.first());
-            self.comparisons.push(Comparison::of(
-                &self.sla,
-                stretch,
-                &tally.stages,
-                tally.scheduled(),
-                prediction,
-            ));
+            let comparison = Comparison::of(&self.sla, stretch, &tally.stages, tally.scheduled(), prediction);
             for (prediction, why) in predictions.iter_mut().zip(self.uncovered.iter().cycle()) {
                 (prediction.valid, prediction.why_not) = (false, Some((*why).to_owned()));
             }
@@ -260,11 +259,18 @@ impl Recorder {
                     predictions.first().map(|prediction| prediction.within(self.sla.latency.seconds()));
                 self.reading = Some(Reading { observed, predicted });
             }
-            self.totals.add(&Judged { piece, scheduled, tally, predictions });
+            let judged = Judged { piece, scheduled, tally, predictions, comparison };
+            self.totals.add(&judged);
+            self.comparisons.push(judged.comparison);
         }
     }
 
-    pub(crate) fn finish(mut self) -> Record {
+    /// Names the bottleneck of each window that has ended since the last call.
+    pub(crate) fn explain(&mut self, calibration: Option<&Calibration>) {
+        self.totals.diagnosis.explain(calibration);
+    }
+
+    pub(crate) fn finish(mut self, calibration: Option<&Calibration>) -> Record {
         let complete = self.is_complete();
         if !self.open.slices.is_empty() {
             self.untallied.push_back(std::mem::take(&mut self.open));
@@ -275,6 +281,8 @@ impl Recorder {
             piece.slices.truncate(self.tallies.len());
             self.judge();
         }
-        self.totals.finish(complete)
+        self.totals.close_window();
+        self.explain(calibration);
+        self.totals.finish(complete, self.uncovered.is_none())
     }
 }

@@ -4,7 +4,8 @@ use std::time::Duration;
 
 use sojourn_crds::Sla;
 
-use super::{Mean, Moment, WindowOutcome};
+use super::{Mean, Moment, WindowLatency, WindowOutcome};
+use crate::Bottleneck;
 
 /// Beyond this, neighbouring moments are merged, so that days of load still give a small file.
 const MAX_MOMENTS: usize = 2048;
@@ -19,23 +20,36 @@ pub(super) struct WindowSum {
     pub forecast: Mean,
 }
 
-pub(super) fn outcomes(windows: &[WindowSum], sla: &Sla) -> Vec<WindowOutcome> {
+impl WindowSum {
+    pub fn meets(&self, sla: &Sla) -> bool {
+        let mut objectives = sla.objectives().zip(&self.within);
+        objectives.all(|(objective, within)| objective.is_met(*within as f64, self.requests as f64))
+    }
+}
+
+pub(super) fn outcomes(
+    windows: &[WindowSum],
+    findings: &[(WindowLatency, Option<Bottleneck>)],
+    sla: &Sla,
+) -> Vec<WindowOutcome> {
     let mut end = Duration::ZERO;
-    let outcome = |window: &WindowSum| {
+    let outcome = |(index, window): (usize, &WindowSum)| {
         end += window.span;
-        let (requests, within) = (window.requests as f64, window.within.iter().map(|count| *count as f64));
-        let observed = within.clone().next().filter(|_| window.requests > 0).map(|within| within / requests);
+        let (latency, bottleneck) = findings.get(index).copied().unwrap_or_default();
+        let within = window.within.first().filter(|_| window.requests > 0);
         WindowOutcome {
             start: (end - window.span).as_secs_f64(),
             seconds: window.span.as_secs_f64(),
             requests: window.requests,
-            observed,
+            observed: within.map(|within| *within as f64 / window.requests as f64),
             predicted: window.predicted.get(),
             forecast: window.forecast.get(),
-            met: sla.objectives().zip(within).all(|(objective, within)| objective.is_met(within, requests)),
+            met: window.meets(sla),
+            latency,
+            bottleneck,
         }
     };
-    windows.iter().map(outcome).collect()
+    windows.iter().enumerate().map(outcome).collect()
 }
 
 #[derive(Debug, Default)]
@@ -97,7 +111,6 @@ mod tests {
     fn a_window_exactly_on_the_objective_meets_it() {
         let window = |within| WindowSum { requests: 1000, within: vec![within], ..WindowSum::default() };
         let sla = Sla { percentile: 99.9, ..Sla::default() };
-        let met: Vec<_> = outcomes(&[window(999), window(998)], &sla).iter().map(|w| w.met).collect();
-        assert_eq!(met, [true, false]);
+        assert_eq!([999, 998].map(|within| window(within).meets(&sla)), [true, false]);
     }
 }

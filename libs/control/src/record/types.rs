@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use sojourn_model::ModelName;
 use sojourn_stats::NodeId;
 
-use crate::Decision;
+use crate::{Bottleneck, Decision};
 
 /// Gives each type the derives and the field names of the result file.
 macro_rules! result_types {
@@ -33,6 +33,8 @@ result_types! {
         pub models: Vec<Accuracy>,
         /// The accuracy of the forecasts, which were made before each tick.
         pub forecast: Option<Errors>,
+        /// `None` if the model does not cover the run.
+        pub sizing: Option<Sizing>,
         pub phases: Vec<PhaseOutcome>,
         /// Empty unless the experiment has tenants.
         #[serde(default)]
@@ -243,6 +245,32 @@ result_types! {
         pub forecast: Option<f64>,
         /// Whether it met every objective.
         pub met: bool,
+        #[serde(default)]
+        pub latency: WindowLatency,
+        /// Why it did not.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub bottleneck: Option<Bottleneck>,
+    }
+
+    /// Of the requests that succeeded.
+    #[derive(Copy, Default)]
+    pub struct WindowLatency {
+        pub mean: Option<f64>,
+        pub p50: Option<f64>,
+        pub p99: Option<f64>,
+    }
+
+    /// What the model makes of the busiest window that lacked capacity, or else of the busiest of all.
+    #[derive(Copy)]
+    pub struct Sizing {
+        pub start: f64,
+        pub rate: f64,
+        /// The fewest that served in it.
+        pub nodes: u32,
+        /// The size that the `model` policy would take if that rate lasted.
+        pub nodes_needed: Option<u32>,
+        /// The highest lasting rate at which that policy would be content with `nodes`.
+        pub highest_rate: Option<f64>,
     }
 
     /// One tick, or in a long run several.

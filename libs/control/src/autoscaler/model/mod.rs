@@ -2,11 +2,13 @@
 //! that more could serve.
 
 mod sizer;
+mod steady;
 
 use std::ops::RangeInclusive;
 
 use sizer::Sizer;
 use sojourn_model::{Calibration, Delay};
+pub use steady::{is_in_reach, steady_needs};
 
 use super::{Bottleneck, Cause, Facts, Need};
 
@@ -93,15 +95,20 @@ fn planned_misses(confidence: f64) -> f64 {
 /// implies, and to work off in one window the requests that will have piled up before new nodes serve.
 fn rate_to_size_for(facts: &Facts<'_>, calibration: &Calibration, deviations: f64) -> f64 {
     let (load, window) = (facts.load, facts.spec.sla.window.seconds());
-    let variation = calibration.service.as_ref().map_or(0.0, Delay::variation);
-    let reads = (load.peak * window * calibration.job_ratio(facts.serving)).max(1.0);
-    let luck = PART_OF_LUCK * load.peak * ((1.0 + variation) / reads).sqrt();
+    let luck = luck(calibration, load.peak, window, facts.serving);
 
     let limit = calibration.forecast(0.0, facts.serving).limit_rate.filter(|_| facts.scaling.resizes());
     // A disk's queue cannot move to a new node, so at worst the present nodes are no help for a while.
     let catching_up =
         limit.map_or(0.0, |limit| ((load.now - limit) * facts.lead.as_secs_f64() / window).clamp(0.0, limit));
     facts.correction * (load.peak + deviations * luck.hypot(load.deviation) + catching_up)
+}
+
+/// The standard deviation of the work that a window of this many seconds brings, as requests a second.
+fn luck(calibration: &Calibration, rate: f64, window: f64, nodes: u32) -> f64 {
+    let variation = calibration.service.as_ref().map_or(0.0, Delay::variation);
+    let reads = (rate * window * calibration.job_ratio(nodes)).max(1.0);
+    PART_OF_LUCK * rate * ((1.0 + variation) / reads).sqrt()
 }
 
 /// The standard deviations that a normal variable exceeds with this chance, up to a half; good to 0.003

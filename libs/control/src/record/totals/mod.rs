@@ -10,6 +10,7 @@ use sojourn_model::ModelName;
 use sojourn_stats::{AccessPointActivity, Cumulative, NodeId, NodeUsage, Slice, Tally, Timetable};
 
 use super::accuracy::ModelSum;
+use super::diagnosis::Diagnosis;
 use super::recorder::Judged;
 use super::series::{Timeline, WindowSum};
 use super::{Mean, Moment, Tiers};
@@ -34,6 +35,7 @@ pub(super) struct Totals {
     verifies: bool,
     pub scaling: Vec<Decision>,
     pub recommendations: Vec<Decision>,
+    pub diagnosis: Diagnosis,
     phases: Vec<PhaseSum>,
     windows: Vec<WindowSum>,
     timeline: Timeline,
@@ -94,6 +96,7 @@ impl WorkSum {
 impl Totals {
     pub fn new(cluster: &StorageClusterSpec, experiment: &ExperimentSpec, timetable: Timetable) -> Self {
         Self {
+            diagnosis: Diagnosis::new(cluster, experiment, timetable.warmup()),
             timetable,
             sla: cluster.sla.clone(),
             bounds: experiment.bounds(cluster),
@@ -158,6 +161,15 @@ impl Totals {
         self.add_to_window(window, span, judged);
         self.add_to_nodes(judged);
         self.add_to_models(judged);
+        self.diagnosis.add(judged);
+        let next = judged.piece.slices.last().and_then(|facts| self.timetable.slice_from(facts.slice.end));
+        if next.and_then(|slice| self.window_of(slice)) != Some(window) {
+            self.close_window();
+        }
+    }
+
+    pub fn close_window(&mut self) {
+        self.diagnosis.close(self.windows.last().is_none_or(|window| window.meets(&self.sla)));
     }
 
     fn add_to_phase(&mut self, index: usize, span: Duration, judged: &Judged) {

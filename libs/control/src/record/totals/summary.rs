@@ -47,7 +47,8 @@ impl TierOutcome {
 }
 
 impl Totals {
-    pub fn finish(self, complete: bool) -> Record {
+    /// A size is advised only for a run that the model `covers`.
+    pub fn finish(self, complete: bool, covers: bool) -> Record {
         let mut tally = Tally::default();
         self.phases.iter().for_each(|phase| tally.merge(&phase.tally));
         let mut routing = AccessPointActivity::default();
@@ -61,7 +62,7 @@ impl Totals {
             Some(sum.accuracy(*model, errors, stages, &self.waits))
         };
         let models: Vec<_> = self.models.iter().filter_map(accuracy).collect();
-        let windows = series::outcomes(&self.windows, &self.sla);
+        let windows = series::outcomes(&self.windows, &self.diagnosis.findings, &self.sla);
         let missed = || windows.iter().filter(|window| !window.met);
         let total = |tier: fn(&Tiers) -> u64| phases.iter().map(|phase| tier(&phase.tiers)).sum();
         let tiers = Tiers {
@@ -85,6 +86,7 @@ impl Totals {
             prediction: models.first().cloned(),
             models,
             forecast: Errors::of(cells().filter_map(|cell| cell.observed.zip(cell.forecast))),
+            sizing: (covers && !self.has_closed_loop).then(|| self.diagnosis.sizing()).flatten(),
             storage: self.storage(tiers),
             tiers,
             stages,
