@@ -17,6 +17,7 @@ mod request;
 mod schedule;
 mod series;
 mod source;
+pub mod spreadsheet;
 mod trace;
 mod workload;
 mod ycsb;

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use sojourn_stats::Outcome;
 
+use crate::spreadsheet::cell;
 use crate::{Request, Workload};
 
 pub const HEADER: &str = "phase,scheduled,sent,done,key,node,tier,status,method,size,tenant";
@@ -87,10 +88,7 @@ impl<W: Write> Writer<W> {
             let time = time.saturating_sub(timetable.warmup());
             write!(out, ",{}.{:09}", time.as_secs(), time.subsec_nanos())?;
         }
-        match keys.name(request.key) {
-            name if name.contains([',', '"']) => write!(out, ",\"{}\"", name.replace('"', "\"\""))?,
-            name => write!(out, ",{name}")?,
-        }
+        write!(out, ",{}", cell(&keys.name(request.key)))?;
         match outcome.served {
             Some(served) => write!(out, ",{},{}", served.node, served.tier.name())?,
             None => out.write_all(b",,")?,
@@ -99,7 +97,7 @@ impl<W: Write> Writer<W> {
             Some(Answer { status, bytes }) => write!(out, ",{status}").map(|()| *bytes),
             None => write!(out, ",{}", outcome.ending).map(|()| keys.size(request.key)),
         }?;
-        let tenant = self.workload.tenant_of(request).map_or("", |(_, name)| name);
+        let tenant = cell(self.workload.tenant_of(request).map_or("", |(_, name)| name));
         writeln!(out, ",{},{size},{tenant}", request.method.name())
     }
 }

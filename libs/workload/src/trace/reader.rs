@@ -7,7 +7,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::op::{Ops, is_plainly_op};
 use crate::file::{Clock, FileError, Record, Role, Table, byte_count, quoted, request_line};
-use crate::{Method, Source};
+use crate::{Method, Source, log, spreadsheet};
 
 #[derive(Debug)]
 pub(super) struct Entry<'a> {
@@ -34,6 +34,8 @@ pub(super) struct Fields {
     pub size: Option<usize>,
     pub op: Option<usize>,
     ops: Ops,
+    /// Whether this is a `requests.csv`, whose keys are marked where they would pass for formulas.
+    is_ours: bool,
 }
 
 impl Reader {
@@ -45,7 +47,8 @@ impl Reader {
         let op = table.column(Role::Op, columns.op.as_ref())?;
         let op = op.or_else(|| table.only_column(is_plainly_op).filter(|op| *op != key));
         let clock = Clock::new(time, table.name(time), table.sample(), trace.time_format)?;
-        let fields = Fields { clock, time, key, size, op, ops: Ops::default() };
+        let is_ours = table.names().iter().eq(log::HEADER.split(','));
+        let fields = Fields { clock, time, key, size, op, ops: Ops::default(), is_ours };
         Ok(Self { table, fields, record: Record::default(), skip_unreadable: trace.skip_unreadable })
     }
 
@@ -87,6 +90,7 @@ impl Fields {
         };
         field(self.time, Role::Time)?;
         let key = field(self.key, Role::Key)?;
+        let key = if self.is_ours { spreadsheet::unmarked(key) } else { key };
         let (op, key) = match self.op {
             Some(column) => (Some(field(column, Role::Op)?), key),
             None => request_line(key).map_or((None, key), |(method, target)| (Some(method), target)),
