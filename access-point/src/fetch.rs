@@ -1,10 +1,13 @@
 //! Gets a request answered by some node: tries, retries, hedges and probes, as the router directs.
 
+use std::future::poll_fn;
+use std::pin::Pin;
 use std::sync::Arc;
+use std::task::Poll;
 use std::time::Duration;
 
-use futures_util::StreamExt;
-use futures_util::stream::FuturesUnordered;
+use futures_util::FutureExt;
+use futures_util::future::join_all;
 use hyper::Response;
 use hyper::http::request::Parts;
 use sojourn_routing::{Answer, Attempt, Completion, Refusal, Replicas};
@@ -35,8 +38,7 @@ impl Proxy {
         let first = self.dispatcher.admit(attempt.clone()).await?;
         self.probe(head, &attempt, &first);
         let (mut backlog, mut next) = (first.held, Some(first));
-        let (mut under_way, mut declined, mut last_sent) =
-            (FuturesUnordered::new(), Replicas::new(), Duration::ZERO);
+        let (mut under_way, mut declined, mut last_sent) = (Vec::new(), Replicas::new(), Duration::ZERO);
         loop {
             let now = clock::now();
             if let Some(permit) = next.take() {
@@ -46,23 +48,23 @@ impl Proxy {
                 last_sent = now;
             }
             let next_look = attempt.deadline.min(now + self.dispatcher.patience(now - last_sent));
-            match tokio::time::timeout_at(clock::instant(next_look), under_way.next()).await {
-                Ok(Some(Tried::Answered(Fetched { reply, served }))) => {
+            match tokio::time::timeout_at(clock::instant(next_look), first_ended(&mut under_way)).await {
+                Ok(Tried::Answered(Fetched { reply, served })) => {
                     finish_unheeded(under_way, attempt.deadline);
                     return Ok(Fetched { reply, served: served.map(|served| Served { backlog, ..served }) });
                 }
-                Ok(Some(Tried::Declined(node))) => {
+                Ok(Tried::Declined(node)) => {
                     self.books.count(|activity| activity.declined += 1);
                     attempt.tried.retain(|tried| *tried != node);
                     declined.push(node);
                     next =
                         under_way.is_empty().then(|| self.dispatcher.after_decline(&attempt)).transpose()?;
                 }
-                Ok(_) if under_way.is_empty() => {
+                Ok(Tried::Failed) if under_way.is_empty() => {
                     backlog += next.insert(self.dispatcher.admit(attempt.clone()).await?).held;
                     self.books.count(|activity| activity.retries += 1);
                 }
-                Ok(_) => {}
+                Ok(Tried::Failed) => {}
                 Err(_) if next_look == attempt.deadline => return Err(Refusal::Expired),
                 Err(_) => {
                     next = self.dispatcher.second_try(&attempt);
@@ -88,11 +90,11 @@ impl Proxy {
         key_hash: u64,
         permit: Permit,
         limit: Option<Duration>,
-    ) -> impl Future<Output = Tried> + use<> {
+    ) -> Pin<Box<impl Future<Output = Tried> + use<>>> {
         let (proxy, node, mut request) =
             (self.clone(), permit.node, upstream::request_for(head, permit.address.clone()));
         limit.into_iter().for_each(|limit| headers::put_within(request.headers_mut(), limit));
-        async move {
+        Box::pin(async move {
             let sent = clock::now();
             let reply = match upstream::exchange(&proxy.client.http, request).await {
                 Ok(reply) => reply,
@@ -116,13 +118,29 @@ impl Proxy {
             }
             permit.complete(Completion::Answered(answer));
             Tried::Answered(Fetched { reply, served })
-        }
+        })
     }
 }
 
+/// There are three at most. `FuturesUnordered` would wake the whole connection once more for each.
+fn first_ended<F: Future>(tries: &mut Vec<Pin<Box<F>>>) -> impl Future<Output = F::Output> {
+    poll_fn(|context| {
+        for index in 0..tries.len() {
+            if let Poll::Ready(tried) = tries[index].as_mut().poll(context) {
+                drop(tries.remove(index));
+                return Poll::Ready(tried);
+            }
+        }
+        Poll::Pending
+    })
+}
+
 /// Lets reads that nobody waits for run to their end. Dropping one would close its connection, and lose its feedback.
-fn finish_unheeded(tries: FuturesUnordered<impl Future<Output: Send> + Send + 'static>, deadline: Duration) {
+fn finish_unheeded(tries: Vec<impl Future<Output: Send> + Send + 'static>, deadline: Duration) {
     if !tries.is_empty() {
-        tokio::spawn(tokio::time::timeout_at(clock::instant(deadline), tries.count()));
+        tokio::spawn(tokio::time::timeout_at(
+            clock::instant(deadline),
+            join_all(tries.into_iter().map(|tried| tried.map(drop))),
+        ));
     }
 }

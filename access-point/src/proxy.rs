@@ -105,12 +105,12 @@ impl Proxy {
         quorum_on: Option<ObjectId>,
     ) -> Result<Response<Body>, Refusal> {
         let mut entry = self.books.open();
-        strip_hop_headers(&mut head.headers);
         for name in
             [header::HOST, header::CONTENT_LENGTH, headers::WITHIN, headers::AT_LEAST, headers::PASSED_ON]
         {
             head.headers.remove(name);
         }
+        strip_hop_headers(&mut head.headers);
         let at_least = match quorum_on {
             Some(id) => Some(Box::pin(self.latest_version(id, entry.arrived + self.timeout)).await?),
             None => self.dispatcher.is_written().then_some(0),
@@ -150,7 +150,9 @@ impl Proxy {
             Some((sites, Locale::There { peer, delay })) => {
                 // Half of the time is kept for serving it here after all.
                 let deadline = entry.arrived + self.timeout / 2;
-                if let Some(reply) = sites.forward(&self.client.http, head, peer, delay, deadline).await {
+                if let Some(reply) =
+                    Box::pin(sites.forward(&self.client.http, head, peer, delay, deadline)).await
+                {
                     let served = headers::served(reply.headers())
                         .map(|there| there.seen_from_afar(clock::now() - entry.arrived));
                     return Ok(Fetched { reply, served });
@@ -162,7 +164,7 @@ impl Proxy {
         let attempt = Attempt { key_hash, deadline: entry.arrived + self.timeout, tried: Replicas::new() };
         let mut fetched = self.fetch(head, attempt).await?;
         if let Some(served) = fetched.served.as_mut().filter(|served| served.tier == Tier::Origin) {
-            travel(page_in).await;
+            Box::pin(travel(page_in)).await;
             served.service += page_in;
         }
         Ok(fetched)

@@ -12,6 +12,10 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
+/// The C library's allocator would be a tenth of a request's work outside the kernel.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// A storage testbed that predicts its own latency, and sizes itself to an SLA.
 #[derive(Parser)]
 #[command(name = "sojourn", version, after_help = "To begin: sojourn init && sojourn run quickstart.yaml")]

@@ -12,6 +12,7 @@ use hyper::{Response, StatusCode};
 use sojourn_stats::Ending;
 use sojourn_wire::client::{self, HttpClient};
 use sojourn_wire::generator::GeneratorConfig;
+use sojourn_wire::pool::SendError;
 use sojourn_wire::{Body, headers, key, with_causes};
 use sojourn_workload::content::{self, Verifier};
 use sojourn_workload::{Method, Request, Workload};
@@ -69,7 +70,7 @@ impl Cluster {
             }
             let request = request.body(Body::new(body.clone()))?;
             match sojourn_telemetry::call(request, |request| self.http.request(request)).await {
-                Err(error) if error.is_connect() && self.addresses.shun(address) => {}
+                Err(SendError::Connect(_)) if self.addresses.shun(address) => {}
                 response => return Ok(response?),
             }
         }

@@ -49,12 +49,12 @@ impl Injector {
 
 /// Returns once the node is not paused.
 pub async fn sit_out_pause(store: &Store) {
-    loop {
-        let now = clock::now();
-        let resumes = store.state.lock().disks.faults.resumes_at(now);
-        if resumes == now {
-            return;
-        }
-        tokio::time::sleep_until(clock::instant(resumes.min(now + PAUSE_CHECK))).await;
+    let next_look = || {
+        let faults = &store.state.lock().disks.faults;
+        let now = (!faults.is_empty()).then(clock::now)?;
+        Some(faults.resumes_at(now).min(now + PAUSE_CHECK)).filter(|time| *time > now)
+    };
+    while let Some(time) = next_look() {
+        Box::pin(tokio::time::sleep_until(clock::instant(time))).await;
     }
 }

@@ -136,7 +136,7 @@ async fn warm(store: &Store, roster: &Roster, map: &Locator) {
         let stored = store.volume.find(id).filter(|stored| stored.location.kind().is_whole_object());
         let object =
             stored.and_then(|stored| Object::of(&stored.decode(&stored.extent().read_blocking().ok()?)?));
-        object.inspect(|object| store.cache_apart(id, object));
+        object.inspect(|object| store.cache(id, object));
         tokio::task::consume_budget().await;
     }
 }

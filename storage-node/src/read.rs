@@ -58,6 +58,7 @@ fn at_once<T>(value: T) -> Timed<T> {
 
 impl Store {
     pub async fn read(self: &Arc<Self>, ask: Ask<'_>) -> Result<Answer, Unserved> {
+        // What is not in memory is boxed, or every request would copy its futures.
         // Damage that a turn finds changes the index, so the next one goes elsewhere.
         loop {
             let held = self.volume.touch(ask.id);
@@ -84,7 +85,7 @@ impl Store {
             if held.is_none_or(|held| !is_current(object_bytes(held))) {
                 return Box::pin(self.read_missing(ask, origin_bytes)).await;
             }
-            if let Some(found) = self.read_disk(ask, held).await? {
+            if let Some(found) = Box::pin(self.read_disk(ask, held)).await? {
                 return Ok(Answer::Found(Tier::Disk, found));
             }
         }
@@ -172,7 +173,7 @@ impl Store {
                 Chunks { bytes: manifest.bytes, stored: watch::channel(chunks).1, record: Some(position) };
             object.contents = Contents::Chunked(Arc::new(chunks));
         }
-        self.cache_apart(id, &object);
+        self.cache(id, &object);
         Ok(Some(Timed { value: object, wait, service }))
     }
 

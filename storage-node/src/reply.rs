@@ -22,6 +22,9 @@ use crate::store::Store;
 /// Chunks that are read ahead of the client.
 const CHUNKS_AT_ONCE: usize = 2;
 
+/// The most that a read's reply has, with those that the data port adds.
+const REPLY_HEADERS: usize = 8;
+
 /// Counts against the budget until the client has taken it.
 struct Charged(Bytes, #[expect(dead_code, reason = "it is held to be dropped")] OwnedSemaphorePermit);
 
@@ -52,6 +55,7 @@ impl Store {
             });
             let content_type = object.labels.as_ref().and_then(|labels| labels.content_type.clone());
             let head = reply.headers_mut();
+            head.reserve(REPLY_HEADERS);
             head.insert(CONTENT_LENGTH, (part.end - part.start).into());
             head.insert(
                 CONTENT_TYPE,

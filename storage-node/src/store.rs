@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use allocator_api2::alloc::System;
 use anyhow::Result;
 use bytes::Bytes;
 use parking_lot::Mutex;
@@ -12,7 +13,7 @@ use sojourn_storage::{Cache, Disks};
 use sojourn_wire::admin::Door;
 use sojourn_wire::intake::Budget;
 use sojourn_wire::node::{IoStatus, NodeConfig};
-use sojourn_wire::{clock, process};
+use sojourn_wire::{clock, process, shelf};
 use tokio::sync::Semaphore;
 
 use crate::disk::{Timers, Waiter};
@@ -104,24 +105,21 @@ impl Store {
         update(&mut self.state.lock().activity);
     }
 
+    /// Keeps a copy: a slice would keep the whole blocks around it alive, which the cache does not count.
     pub fn cache(&self, id: ObjectId, object: &Object) {
-        if matches!(object.contents, Contents::Whole(_)) {
-            self.state.lock().cache.insert(id, object.clone(), object.bytes(), clock::now());
-        }
-    }
-
-    /// For an object that was read from the volume. A slice would keep the whole blocks around it alive, which the
-    /// cache does not count.
-    pub fn cache_apart(&self, id: ObjectId, object: &Object) {
         if let Contents::Whole(body) = &object.contents
             && self.state.lock().cache.admits(object.bytes())
         {
-            self.cache(
-                id,
-                &Object { contents: Contents::Whole(Bytes::copy_from_slice(body)), ..object.clone() },
-            );
+            let copy = Object { contents: Contents::Whole(lasting_copy(body)), ..object.clone() };
+            self.state.lock().cache.insert(id, copy, object.bytes(), clock::now());
         }
     }
+}
+
+/// The program's own allocator rounds sizes up by as much as a quarter, which the cache would not count either.
+fn lasting_copy(body: &[u8]) -> Bytes {
+    shelf::copy_of(body)
+        .unwrap_or_else(|| Bytes::from_owner(allocator_api2::boxed::Box::<[u8], System>::from(body)))
 }
 
 /// Does work that grows with an object: here if it is small, else on another thread. `None` if the runtime stops.

@@ -72,14 +72,14 @@ pub fn idle() {
 /// The dataset is three times the cache, so the cache is full and turns over all the time.
 pub fn busy_node() {
     const CACHE: u64 = 128 << 20;
-    for size in [4 * KIB, 80 * KIB] {
+    for size in [4 * KIB + 1, 80 * KIB + 1] {
         let objects = 3 * CACHE / size;
         let (cluster, wrk) = (Cluster::start(1, json!({"cache": CACHE}), objects, size), Wrk::new(objects));
-        let reads: f64 = (0..5).map(|_| wrk.load(&cluster.node()).requests).sum();
-        let beyond = cluster.node().process.mebibytes("VmHWM") - (CACHE >> 20) as f64;
+        let reads: f64 = (0..10).map(|_| wrk.load(&cluster.node()).requests).sum();
+        let process = cluster.node().process;
+        let beyond = process.mebibytes("VmHWM") + process.shelved_mebibytes() - (CACHE >> 20) as f64;
         println!(
-            "  {objects} objects of {} KiB, {reads} reads: the peak is {beyond:.0} MiB over the cache of {} MiB, with the index",
-            size / KIB,
+            "  {objects} objects of {size} bytes, {reads} reads: the peak is {beyond:.0} MiB over the cache of {} MiB, with the index",
             CACHE >> 20
         );
     }

@@ -1,6 +1,7 @@
 //! The cores, and what a process has used.
 
 use std::net::TcpListener;
+use std::os::unix::fs::MetadataExt;
 use std::sync::LazyLock;
 use std::time::Duration;
 
@@ -105,6 +106,19 @@ impl Process {
     /// Of the children that it has waited for.
     pub fn cpu_time_of_children(self) -> Duration {
         self.times_from(16)
+    }
+
+    /// What it has had from a disk, and not from the page cache.
+    pub fn disk_bytes(self) -> f64 {
+        field(&self.file("io"), "read_bytes").unwrap().parse().unwrap()
+    }
+
+    /// A node's file in memory, which is no part of its resident set.
+    pub fn shelved_mebibytes(self) -> f64 {
+        let files = std::fs::read_dir(self.file("fd")).unwrap().flatten().map(|file| file.path());
+        let in_memory =
+            files.filter(|file| file.read_link().is_ok_and(|to| to.to_string_lossy().starts_with("/memfd:")));
+        in_memory.map(|file| file.metadata().unwrap().blocks() as f64 / 2048.0).sum()
     }
 
     /// `name` is a line of proc_pid_status(5), such as `VmRSS`.

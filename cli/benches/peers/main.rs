@@ -18,6 +18,10 @@ mod rounds;
 mod rows;
 mod theirs;
 
+/// As in `sojourn`, for the rows that run its code in this process.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 const KIB: u64 = 1024;
 
 fn main() {

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-pub const RUN: Duration = Duration::from_secs(2);
+pub const RUN: Duration = Duration::from_secs(1);
 
 /// What one run got done.
 #[derive(Clone, Copy)]
@@ -24,7 +24,7 @@ impl Work {
 
 /// Each round's results, in the order of the contenders. A first round warms up and is thrown away.
 pub fn alternate<T, const N: usize>(contenders: [&dyn Fn() -> T; N]) -> Vec<[T; N]> {
-    let rounds = std::env::var("ROUNDS").map_or(7, |text| text.parse().expect("ROUNDS is a whole number"));
+    let rounds = std::env::var("ROUNDS").map_or(15, |text| text.parse().expect("ROUNDS is a whole number"));
     let round = |number: usize| {
         let mut results = [const { None }; N];
         (0..N).map(|turn| (number + turn) % N).for_each(|index| results[index] = Some(contenders[index]()));

@@ -19,28 +19,39 @@ fn cached_cluster(nodes: u32, size: u64) -> Cluster {
     Cluster::start(nodes, json!({"cache": "256Mi"}), CACHED_OBJECTS, size)
 }
 
-fn serve_in_turn(ours: &Endpoint, (name, theirs): (&str, &Endpoint), objects: u64) {
+/// Each request must read at least `disk_bytes` from the disk.
+fn serve_in_turn(ours: &Endpoint, (name, theirs): (&str, &Endpoint), objects: u64, disk_bytes: u64) {
     let wrk = Wrk::new(objects);
+    let load = |endpoint: &Endpoint| {
+        let (before, work) = (endpoint.process.disk_bytes(), wrk.load(endpoint));
+        let read = (endpoint.process.disk_bytes() - before) / work.requests;
+        assert!(
+            read >= disk_bytes as f64,
+            "{} read only {read:.0} bytes a request from the disk",
+            endpoint.url
+        );
+        work
+    };
     ours.process.pinned_to(subject());
     theirs.process.pinned_to(subject());
-    compare(["sojourn", name], [&|| wrk.load(ours), &|| wrk.load(theirs)]);
+    compare(["sojourn", name], [&|| load(ours), &|| load(theirs)]);
 }
 
 pub fn cached(size: u64) {
     let (cluster, nginx) = (cached_cluster(1, size), Server::nginx(CACHED_OBJECTS, size, false));
-    serve_in_turn(&cluster.node(), ("nginx", &nginx.endpoint), CACHED_OBJECTS);
+    serve_in_turn(&cluster.node(), ("nginx", &nginx.endpoint), CACHED_OBJECTS, 0);
 }
 
 pub fn uncached(size: u64) {
     let cluster = Cluster::start(1, json!({"cache": 0}), UNCACHED_OBJECTS, size);
     let nginx = Server::nginx(UNCACHED_OBJECTS, size, true);
-    serve_in_turn(&cluster.node(), ("nginx", &nginx.endpoint), UNCACHED_OBJECTS);
+    serve_in_turn(&cluster.node(), ("nginx", &nginx.endpoint), UNCACHED_OBJECTS, size);
 }
 
 pub fn access_point(size: u64) {
     let cluster = cached_cluster(3, size);
     let haproxy = Server::haproxy(&cluster.nodes());
-    serve_in_turn(&cluster.access_point(), ("HAProxy", &haproxy.endpoint), CACHED_OBJECTS);
+    serve_in_turn(&cluster.access_point(), ("HAProxy", &haproxy.endpoint), CACHED_OBJECTS, 0);
 }
 
 fn is_whole(result: &Value) -> bool {
@@ -58,14 +69,15 @@ pub fn added_latency() {
     let latency = |Endpoint { url, .. }: &Endpoint| {
         let load =
             format!("{url} --objects {CACHED_OBJECTS} --rate {rate:.0} --warmup 500ms --duration {RUN:?}");
-        let (result, _) = ours::load(&load);
-        assert!(is_whole(&result), "{url}: {}", result["requests"]);
-        result["latency"].clone()
+        ours::load(&load).0
     };
     let rounds = alternate([&|| latency(&node), &|| latency(&ours), &|| latency(&haproxy.endpoint)]);
-    println!("  in µs, at {rate:.0} req/s");
+    println!("  in µs, at {rate:.0} req/s; inf is a run in which a request failed");
     for quantile in ["p50", "p99"] {
-        let micros = |latency: &Value| 1e6 * latency[quantile].as_f64().unwrap();
+        let micros = |result: &Value| match is_whole(result) {
+            true => 1e6 * result["latency"][quantile].as_f64().unwrap(),
+            false => f64::INFINITY,
+        };
         let direct = Spread::of(&rounds, |round| micros(&round[0]));
         let [ours, theirs] =
             [1, 2].map(|index| Spread::of(&rounds, |round| micros(&round[index]) - micros(&round[0])));

@@ -70,8 +70,9 @@ impl Server {
         (0..objects).for_each(|object| folder.write(&Dataset::key(object), bytes(object, size as usize)));
         rustix::fs::sync();
         let reads = match is_direct {
-            true => "directio 512; directio_alignment 4k; aio threads; output_buffers 1 128k;",
-            false => "sendfile on; tcp_nopush on;",
+            // nginx reads a file that is smaller than its buffer through the page cache, whatever `directio` says.
+            true => format!("directio 512; directio_alignment 4k; aio threads; output_buffers 1 {size};"),
+            false => "sendfile on; tcp_nopush on;".into(),
         };
         let temporary =
             ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map(|kind| format!("{kind}_temp_path .;"));

@@ -31,6 +31,10 @@ impl Faults {
         Self { faults, seed: SplitMix64::seed_from_u64(plan.seed).random::<u64>() ^ u64::from(node.0) << 40 }
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.faults.is_empty()
+    }
+
     /// What a service time that begins at `now` is multiplied by.
     pub fn slowdown(&self, now: Duration) -> f64 {
         let current = self.faults.iter().filter(|(during, _)| during.contains(&now));

@@ -6,6 +6,7 @@ use std::borrow::Cow;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, SystemTime};
 
+use futures_util::FutureExt as _;
 use futures_util::future::Either;
 use hyper::{HeaderMap, Method, Request, Response};
 use opentelemetry::context::FutureExt;
@@ -51,34 +52,33 @@ impl Trace {
 }
 
 /// Sends a request with the trace's context. The span ends at the head of the reply.
-pub async fn call<B, R, E: std::error::Error, F: Future<Output = Result<Response<R>, E>>>(
+pub fn call<B, R, E: std::error::Error, F: Future<Output = Result<Response<R>, E>>>(
     mut request: Request<B>,
     send: impl FnOnce(Request<B>) -> F,
-) -> F::Output {
+) -> impl Future<Output = F::Output> {
     let span = TRACING.get().and_then(|tracing| Span::of_call(tracing, &mut request));
-    let reply = send(request).await;
-    if let Some(span) = span.filter(Span::is_recording) {
+    send(request).inspect(|reply| {
+        let Some(span) = span.filter(Span::is_recording) else { return };
         span.set(|| reply.iter().map(status));
-        let fault = match &reply {
+        let fault = match reply {
             Ok(reply) => reply.status().is_server_error().then(|| reply.status().to_string()),
             Err(error) => Some(with_causes(error)),
         };
         span.end(clock::now(), fault);
-    }
-    reply
+    })
 }
 
 /// Answers a request within its trace. `handle` finds this span's context in the headers, to pass on.
-pub async fn answer<B, R, F: Future<Output = Response<R>>>(
+pub fn answer<B, R, F: Future<Output = Response<R>>>(
     mut request: Request<B>,
     handle: impl FnOnce(Request<B>) -> F,
-) -> Response<R> {
+) -> impl Future<Output = Response<R>> {
     let is_read = matches!(*request.method(), Method::GET | Method::HEAD);
     let span = TRACING.get().and_then(|tracing| Span::of_answer(tracing, &mut request));
-    let reply = handle(request).await;
-    if let Some(span) = span.filter(Span::is_recording) {
+    handle(request).inspect(move |reply| {
+        let Some(span) = span.filter(Span::is_recording) else { return };
         let (now, served) = (clock::now(), headers::served(reply.headers()));
-        span.set(|| [status(&reply)]);
+        span.set(|| [status(reply)]);
         // A key that is absent, or unchanged, was served too.
         span.describe(
             !reply.status().is_server_error() && (served.is_some() || reply.status().is_success()),
@@ -86,8 +86,7 @@ pub async fn answer<B, R, F: Future<Output = Response<R>>>(
         );
         served.iter().for_each(|served| span.draw_stages(served, is_read, now));
         span.end(now, reply.status().is_server_error().then(|| reply.status().to_string()));
-    }
-    reply
+    })
 }
 
 /// The headers that carry a trace on, for a request that is made anew.

@@ -6,31 +6,25 @@ use bytes::Bytes;
 use http_body_util::{BodyExt, Limited};
 use hyper::header::AUTHORIZATION;
 use hyper::{Method, Request, StatusCode};
-use hyper_util::client::legacy::Client;
 use hyper_util::client::legacy::connect::HttpConnector;
-use hyper_util::rt::{TokioExecutor, TokioTimer};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::admin::{MAX_MESSAGE_BYTES, Token};
+use crate::pool::{Keep, Pool};
 use crate::server::IDLE_TIMEOUT;
 use crate::{Body, with_causes};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
 const MAX_IDLE_PER_ADDRESS: usize = 1024;
 
-pub type HttpClient = Client<HttpConnector, Body>;
+pub type HttpClient = Pool<HttpConnector>;
 
 pub fn pooled() -> HttpClient {
     let mut connector = HttpConnector::new();
     connector.set_nodelay(true);
     connector.set_connect_timeout(Some(CONNECT_TIMEOUT));
-    Client::builder(TokioExecutor::new())
-        .pool_timer(TokioTimer::new())
-        // Well before the server's, so that no request goes out on a connection that is being closed.
-        .pool_idle_timeout(IDLE_TIMEOUT / 2)
-        .pool_max_idle_per_host(MAX_IDLE_PER_ADDRESS)
-        .build(connector)
+    Pool::new(connector, Keep { idle: IDLE_TIMEOUT / 2, idle_per_address: MAX_IDLE_PER_ADDRESS })
 }
 
 #[derive(Debug, thiserror::Error)]

@@ -5,9 +5,13 @@ use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
-use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use rustix::fs::sendfile;
+use rustix::net::{SendAncillaryBuffer, SendFlags, sendmsg};
+use tokio::io::{AsyncRead, AsyncWrite, Interest, ReadBuf};
 use tokio::net::TcpStream;
 use tokio::time::{Sleep, sleep};
+
+use crate::shelf;
 
 /// Closing with unread bytes resets the connection, and can cost a client that is still sending our refusal.
 const LINGER: Duration = Duration::from_secs(1);
@@ -25,6 +29,16 @@ impl Connection {
         Self { stream, patience, stalled: None, lingering: None }
     }
 
+    fn poll_send(&self, context: &mut Context<'_>, slices: &[IoSlice<'_>]) -> Poll<io::Result<usize>> {
+        loop {
+            ready!(self.stream.poll_write_ready(context))?;
+            match self.stream.try_io(Interest::WRITABLE, || Ok(send(&self.stream, slices)?)) {
+                Err(error) if error.kind() == ErrorKind::WouldBlock => {}
+                sent => return Poll::Ready(sent),
+            }
+        }
+    }
+
     fn watched(
         &mut self,
         written: Poll<io::Result<usize>>,
@@ -39,6 +53,17 @@ impl Connection {
     }
 }
 
+/// What lies on the [`shelf`] goes by itself, and is not copied. `sendmsg` spares the rest the file layer of `writev`.
+fn send(stream: &TcpStream, slices: &[IoSlice<'_>]) -> rustix::io::Result<usize> {
+    let shelved = slices.iter().enumerate().find_map(|(index, slice)| Some((index, shelf::locate(slice)?)));
+    let (slices, flags) = match shelved {
+        Some((0, (file, mut offset))) => return sendfile(stream, file, Some(&mut offset), slices[0].len()),
+        Some((index, _)) => (&slices[..index], SendFlags::MORE),
+        None => (slices, SendFlags::empty()),
+    };
+    sendmsg(stream, slices, &mut SendAncillaryBuffer::default(), flags | SendFlags::NOSIGNAL)
+}
+
 impl AsyncRead for Connection {
     fn poll_read(
         mut self: Pin<&mut Self>,
@@ -50,13 +75,8 @@ impl AsyncRead for Connection {
 }
 
 impl AsyncWrite for Connection {
-    fn poll_write(
-        mut self: Pin<&mut Self>,
-        context: &mut Context<'_>,
-        bytes: &[u8],
-    ) -> Poll<io::Result<usize>> {
-        let written = Pin::new(&mut self.stream).poll_write(context, bytes);
-        self.watched(written, context)
+    fn poll_write(self: Pin<&mut Self>, context: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
+        self.poll_write_vectored(context, &[IoSlice::new(bytes)])
     }
 
     fn poll_write_vectored(
@@ -64,7 +84,7 @@ impl AsyncWrite for Connection {
         context: &mut Context<'_>,
         slices: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
-        let written = Pin::new(&mut self.stream).poll_write_vectored(context, slices);
+        let written = self.poll_send(context, slices);
         self.watched(written, context)
     }
 

@@ -41,9 +41,46 @@ pub fn put_version(headers: &mut HeaderMap, version: u64) {
     }
 }
 
+/// A value in the making. Every reply has some, and `format!` is slow.
+struct Text {
+    /// The longest value has 120.
+    bytes: [u8; 128],
+    length: usize,
+}
+
+impl Text {
+    fn new() -> Self {
+        Self { bytes: [0; _], length: 0 }
+    }
+
+    #[inline]
+    fn text(&mut self, text: &str) -> &mut Self {
+        self.bytes[self.length..][..text.len()].copy_from_slice(text.as_bytes());
+        self.length += text.len();
+        self
+    }
+
+    #[inline]
+    fn number(&mut self, number: impl itoa::Integer) -> &mut Self {
+        for digit in itoa::Buffer::new().format(number).bytes() {
+            self.bytes[self.length] = digit;
+            self.length += 1;
+        }
+        self
+    }
+
+    fn value(&self) -> HeaderValue {
+        HeaderValue::from_bytes(&self.bytes[..self.length]).expect("names and numbers are printable")
+    }
+}
+
 /// A strong entity tag.
 pub fn tag(number: u64) -> HeaderValue {
-    HeaderValue::try_from(format!("\"{number:016x}\"")).expect("digits are printable")
+    let mut tag = [b'"'; 18];
+    for (place, digit) in tag[1..17].iter_mut().rev().enumerate() {
+        *digit = b"0123456789abcdef"[(number >> (4 * place)) as usize % 16];
+    }
+    HeaderValue::from_bytes(&tag).expect("digits are printable")
 }
 
 fn micros(time: Duration) -> u64 {
@@ -56,11 +93,20 @@ pub(crate) fn insert(headers: &mut HeaderMap, name: HeaderName, value: String) {
 
 /// The values of these members, in any order. Others are ignored, so that later versions can add some.
 pub(crate) fn members<'a, const N: usize>(value: &'a HeaderValue, names: [&str; N]) -> Option<[&'a str; N]> {
-    let mut found = [""; N];
-    for (name, value) in value.to_str().ok()?.split(',').filter_map(|member| member.trim().split_once('=')) {
-        if let Some(index) = names.iter().position(|wanted| *wanted == name) {
+    let (mut found, mut rest) = ([""; N], value.to_str().ok()?);
+    // Bytes are searched by hand: `str::split` takes longer to start than these few take to read.
+    let find = |text: &str, wanted: u8| text.bytes().position(|byte| byte == wanted);
+    for usual_index in 0.. {
+        let (member, after) = rest.split_at(find(rest, b',').unwrap_or(rest.len()));
+        let member = member.trim_ascii();
+        if let Some((name, value)) = find(member, b'=').map(|at| (&member[..at], &member[at + 1..]))
+            && let Some(index) =
+                (0..N).map(|step| (usual_index + step) % N).find(|index| names[*index] == name)
+        {
             found[index] = value;
         }
+        let Some(after) = after.get(1..) else { break };
+        rest = after;
     }
     Some(found)
 }
@@ -79,12 +125,10 @@ pub fn within(headers: &HeaderMap) -> Option<Duration> {
 
 pub fn put_served(headers: &mut HeaderMap, served: &Served) {
     let [backlog, wait, service] = [served.backlog, served.wait, served.service].map(micros);
-    let (node, tier) = (served.node, served.tier.name());
-    insert(
-        headers,
-        SERVED,
-        format!("node={node}, tier={tier}, backlog={backlog}, wait={wait}, service={service}"),
-    );
+    let mut text = Text::new();
+    text.text("node=").number(served.node.0).text(", tier=").text(served.tier.name());
+    text.text(", backlog=").number(backlog).text(", wait=").number(wait).text(", service=").number(service);
+    headers.insert(SERVED, text.value());
 }
 
 pub fn served(headers: &HeaderMap) -> Option<Served> {
@@ -101,17 +145,15 @@ pub fn served(headers: &HeaderMap) -> Option<Served> {
 
 pub fn put_feedback(headers: &mut HeaderMap, feedback: &Feedback) {
     let hundredths = (feedback.queue * 100.0).round() as u64;
-    let (Feedback { reads, slots, .. }, service, pace) =
-        (feedback, micros(feedback.service), micros(feedback.pace));
-    insert(
-        headers,
-        FEEDBACK,
-        format!(
-            "queue={}.{:02}, service={service}, reads={reads}, slots={slots}, pace={pace}",
-            hundredths / 100,
-            hundredths % 100
-        ),
-    );
+    let mut text = Text::new();
+    text.text("queue=")
+        .number(hundredths / 100)
+        .text(".")
+        .number(hundredths / 10 % 10)
+        .number(hundredths % 10);
+    text.text(", service=").number(micros(feedback.service)).text(", reads=").number(feedback.reads);
+    text.text(", slots=").number(feedback.slots).text(", pace=").number(micros(feedback.pace));
+    headers.insert(FEEDBACK, text.value());
 }
 
 pub fn feedback(headers: &HeaderMap) -> Option<Feedback> {
@@ -142,6 +184,30 @@ mod tests {
         assert_eq!(headers[SERVED], "node=3, tier=disk, backlog=0, wait=120, service=8000");
         assert_eq!(served(&headers), Some(sent));
         assert_eq!(feedback(&headers), Some(load));
+    }
+
+    #[test]
+    fn the_longest_values_fit() {
+        let (mut headers, long) = (HeaderMap::new(), Duration::from_micros(u64::MAX));
+        let sent =
+            Served { node: NodeId(u32::MAX), tier: Tier::Replica, backlog: long, wait: long, service: long };
+        put_served(&mut headers, &sent);
+        put_feedback(
+            &mut headers,
+            &Feedback { queue: f64::MAX, service: long, reads: u32::MAX, slots: u32::MAX, pace: long },
+        );
+        assert_eq!((served(&headers), headers[FEEDBACK].len()), (Some(sent), 120));
+    }
+
+    #[test]
+    fn members_come_in_any_order_among_unknown_ones() {
+        let value = HeaderValue::from_static(",b=2,later=x=y , flag, a=1,");
+        assert_eq!(members(&value, ["a", "b", "c"]), Some(["1", "2", ""]));
+    }
+
+    #[test]
+    fn a_tag_has_sixteen_hexadecimal_digits() {
+        assert_eq!(tag(0x0123_4567_89ab_cdef), "\"0123456789abcdef\"");
     }
 
     #[test]

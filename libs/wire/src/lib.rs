@@ -16,8 +16,10 @@ pub mod key;
 pub mod metrics;
 pub mod node;
 pub mod peer;
+pub mod pool;
 pub mod process;
 pub mod server;
+pub mod shelf;
 pub mod tls;
 
 pub use body::Body;

@@ -102,7 +102,11 @@ impl Servers {
         match self.by_address.get_mut(address) {
             Some(server) if server.is_https != is_https || server.idle.len() >= keep.idle_per_address => {}
             Some(server) => server.idle.push(link),
-            None => _ = self.by_address.insert(address.into(), Server { is_https, idle: vec![link], untouched: 0 }),
+            None => {
+                _ = self
+                    .by_address
+                    .insert(address.into(), Server { is_https, idle: vec![link], untouched: 0 })
+            }
         }
     }
 
@@ -237,7 +241,10 @@ mod tests {
     async fn a_connection_serves_again_after_a_short_or_a_long_reply_until_the_server_closes_it() {
         let rig = Rig::new(Duration::from_secs(600)).await;
         let (head, stream) = rig.exchange(None, 1).await;
-        assert_eq!(head, format!("GET /a?b HTTP/1.1\r\nhost: {}\r\n\r\n", rig.listener.local_addr().unwrap()));
+        assert_eq!(
+            head,
+            format!("GET /a?b HTTP/1.1\r\nhost: {}\r\n\r\n", rig.listener.local_addr().unwrap())
+        );
         rig.until_idle(|_| true).await;
         let (_, stream) = rig.exchange(Some(stream), 1 << 20).await;
         rig.until_idle(|_| true).await;
@@ -256,7 +263,8 @@ mod tests {
 
     #[test]
     fn the_host_header_leaves_out_the_schemes_own_port() {
-        for (url, host) in [("http://h:80/", "h"), ("https://h:443/", "h"), ("https://[::1]:80/", "[::1]:80")] {
+        for (url, host) in [("http://h:80/", "h"), ("https://h:443/", "h"), ("https://[::1]:80/", "[::1]:80")]
+        {
             assert_eq!(Target::take_from(&mut url.parse().unwrap()).unwrap().host_header().unwrap(), host);
         }
     }

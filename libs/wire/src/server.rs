@@ -7,6 +7,7 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::FutureExt;
 use hyper::body::Incoming;
 use hyper::header::{CONTENT_TYPE, HeaderValue, RETRY_AFTER};
 use hyper::server::conn::http1;
@@ -90,10 +91,7 @@ async fn serve_within<H, F>(
             continue;
         };
         let handler = handler.clone();
-        let service = service_fn(move |request| {
-            let reply = handler(request);
-            async { Ok::<_, Infallible>(reply.await) }
-        });
+        let service = service_fn(move |request| handler(request).map(Ok::<_, Infallible>));
         let connection = open.watch(http.serve_connection(TokioIo::new(stream), service));
         tokio::spawn(async move {
             if let Err(error) = connection.await {

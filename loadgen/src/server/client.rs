@@ -9,8 +9,8 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 use http_body_util::BodyExt;
 use hyper::header::{CONTENT_LENGTH, HeaderValue, USER_AGENT};
 use hyper::{HeaderMap, Uri};
-use hyper_util::rt::{TokioExecutor, TokioTimer};
 use sojourn_stats::{Ending, Served};
+use sojourn_wire::pool::{Keep, Pool};
 use sojourn_wire::tls::Connector;
 use sojourn_wire::{Body, headers, with_causes};
 use sojourn_workload::content::Content;
@@ -28,7 +28,7 @@ const PRELOADS_AT_ONCE: usize = 16;
 type Fault = Box<dyn Error + Send + Sync>;
 
 pub(super) struct Client {
-    http: hyper_util::client::legacy::Client<Connector, Body>,
+    http: Pool<Connector>,
     workload: Workload,
     url: Url,
     headers: HeaderMap,
@@ -68,11 +68,10 @@ impl Client {
             .entry(USER_AGENT)
             .or_insert(HeaderValue::from_static(concat!("sojourn/", env!("CARGO_PKG_VERSION"))));
         Self {
-            http: hyper_util::client::legacy::Client::builder(TokioExecutor::new())
-                .pool_timer(TokioTimer::new())
-                .pool_idle_timeout(IDLE_TIMEOUT)
-                .pool_max_idle_per_host(load.experiment.max_in_flight as usize)
-                .build(connector),
+            http: Pool::new(
+                connector,
+                Keep { idle: IDLE_TIMEOUT, idle_per_address: load.experiment.max_in_flight as usize },
+            ),
             workload: load.workload.clone(),
             url: load.url.clone(),
             headers,
