@@ -107,19 +107,27 @@ impl Store {
 
     /// Keeps a copy: a slice would keep the whole blocks around it alive, which the cache does not count.
     pub fn cache(&self, id: ObjectId, object: &Object) {
-        if let Contents::Whole(body) = &object.contents
-            && self.state.lock().cache.admits(object.bytes())
-        {
-            let copy = Object { contents: Contents::Whole(lasting_copy(body)), ..object.clone() };
-            self.state.lock().cache.insert(id, copy, object.bytes(), clock::now());
+        let (admits, turns_over) = {
+            let cache = &self.state.lock().cache;
+            (cache.admits(object.bytes()), cache.stays.evicted > 0)
+        };
+        if let (Contents::Whole(body), true) = (&object.contents, admits) {
+            // The shelf's pages are always new, which costs more than it saves unless an object stays.
+            let shelved = (!turns_over).then(|| shelf::copy_of(body)).flatten();
+            let contents = Contents::Whole(shelved.unwrap_or_else(|| exact_copy(body)));
+            self.state.lock().cache.insert(
+                id,
+                Object { contents, ..object.clone() },
+                object.bytes(),
+                clock::now(),
+            );
         }
     }
 }
 
 /// The program's own allocator rounds sizes up by as much as a quarter, which the cache would not count either.
-fn lasting_copy(body: &[u8]) -> Bytes {
-    shelf::copy_of(body)
-        .unwrap_or_else(|| Bytes::from_owner(allocator_api2::boxed::Box::<[u8], System>::from(body)))
+fn exact_copy(body: &[u8]) -> Bytes {
+    Bytes::from_owner(allocator_api2::boxed::Box::<[u8], System>::from(body))
 }
 
 /// Does work that grows with an object: here if it is small, else on another thread. `None` if the runtime stops.

@@ -75,12 +75,16 @@ pub fn busy_node() {
     for size in [4 * KIB + 1, 80 * KIB + 1] {
         let objects = 3 * CACHE / size;
         let (cluster, wrk) = (Cluster::start(1, json!({"cache": CACHE}), objects, size), Wrk::new(objects));
-        let reads: f64 = (0..10).map(|_| wrk.load(&cluster.node()).requests).sum();
-        let process = cluster.node().process;
-        let beyond = process.mebibytes("VmHWM") + process.shelved_mebibytes() - (CACHE >> 20) as f64;
+        let (node, mut peak) = (cluster.node(), [0.0_f64; 2]);
+        for _ in 0..10 {
+            wrk.load(&node);
+            let beyond =
+                |name| node.process.mebibytes(name) + node.process.shelved_mebibytes() - (CACHE >> 20) as f64;
+            peak = [peak[0].max(beyond("VmRSS")), peak[1].max(beyond("RssAnon"))];
+        }
+        let [all, own] = peak;
         println!(
-            "  {objects} objects of {size} bytes, {reads} reads: the peak is {beyond:.0} MiB over the cache of {} MiB, with the index",
-            CACHE >> 20
+            "  {objects} objects of {size} bytes: {all:.0} MiB over the cache, {own:.0} of them private"
         );
     }
 }

@@ -60,6 +60,13 @@ pub fn on<T>(cores: &[usize], work: impl FnOnce() -> T) -> T {
     result
 }
 
+/// Runs `work`, and any process that it starts, at the lowest priority.
+pub fn meekly<T: Send>(work: impl FnOnce() -> T + Send) -> T {
+    // On Linux a priority belongs to a thread, and cannot be raised again.
+    let lowered = || rustix::process::nice(19).map(|_| work()).unwrap();
+    std::thread::scope(|scope| scope.spawn(lowered).join().unwrap())
+}
+
 pub fn free_port() -> u16 {
     TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port()
 }

@@ -69,7 +69,8 @@ pub fn added_latency() {
     let latency = |Endpoint { url, .. }: &Endpoint| {
         let load =
             format!("{url} --objects {CACHED_OBJECTS} --rate {rate:.0} --warmup 500ms --duration {RUN:?}");
-        ours::load(&load).0
+        // It polls through short gaps, and must give way to the nodes if it shares their core.
+        machine::meekly(|| ours::load(&load).0)
     };
     let rounds = alternate([&|| latency(&node), &|| latency(&ours), &|| latency(&haproxy.endpoint)]);
     println!("  in µs, at {rate:.0} req/s; inf is a run in which a request failed");
@@ -99,6 +100,8 @@ pub fn generator() {
     };
     let rate = std::cell::Cell::new(wrk().rate());
     let ours = || {
+        // Or one hiccup of the machine would hold the rate down for good.
+        rate.set(1.25 * rate.get());
         loop {
             match open_loop(rate.get()) {
                 Some(work) => return work,

@@ -12,7 +12,7 @@ use std::sync::OnceLock;
 
 use bytes::Bytes;
 use parking_lot::Mutex;
-use rustix::fs::{FallocateFlags, MemfdFlags, fallocate, memfd_create};
+use rustix::fs::{FallocateFlags, MemfdFlags, fallocate, memfd_create, sendfile};
 use rustix::mm::{MapFlags, ProtFlags, mmap};
 use rustix::param::page_size;
 use rustix::process::{Resource, getrlimit};
@@ -24,7 +24,7 @@ const LEAST_BYTES: usize = 32 << 10;
 const PLACE_BYTES: usize = 2 << 20;
 const PLACES: usize = 1 << 18;
 /// The unused ends of last pages, which no cache counts.
-const MOST_WASTED_BYTES: usize = 8 << 20;
+const MOST_WASTED_BYTES: usize = 4 << 20;
 
 static SHELF: OnceLock<Option<Shelf>> = OnceLock::new();
 
@@ -64,6 +64,8 @@ impl Shelf {
         if file.metadata()?.blocks() * 512 > page_size() as u64 {
             return Err(io::Error::other("files in memory get huge pages"));
         }
+        // A seccomp profile may forbid it.
+        sendfile(&file, &file, Some(&mut 0), 0)?;
         // SAFETY: the kernel chooses the address, so no other memory is replaced.
         let start = unsafe {
             mmap(std::ptr::null_mut(), PLACES * PLACE_BYTES, ProtFlags::READ, MapFlags::SHARED, &file, 0)
@@ -145,7 +147,7 @@ mod tests {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let sender = TcpStream::connect(listener.local_addr().unwrap()).unwrap();
         let (file, place) = locate(&first).unwrap();
-        assert_eq!(rustix::fs::sendfile(&sender, file, Some(&mut { place }), 10_000), Ok(10_000));
+        assert_eq!(sendfile(&sender, file, Some(&mut { place }), 10_000), Ok(10_000));
         drop(first);
         let second = copy_of(&[2; LEAST_BYTES]).unwrap();
         assert_eq!((locate(&second).unwrap().1, &second[..]), (place, &[2; LEAST_BYTES][..]));
