@@ -1368,9 +1368,7 @@ spec:
                 minimum: 0.0
                 type: integer
               mix:
-                description: >-
-                  What requests do. All are reads if left out; only `sojourn load` sends anything
-                  else.
+                description: What requests do. All are reads if left out.
                 properties:
                   delete:
                     default: 0.0

@@ -36,7 +36,7 @@ pub struct ExperimentSpec {
     pub keys: Keys,
     /// When requests arrive.
     pub arrivals: Arrivals,
-    /// What requests do. All are reads if left out; only `sojourn load` sends anything else.
+    /// What requests do. All are reads if left out.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub mix: Option<Mix>,
     /// Stretches of load, one after the other.

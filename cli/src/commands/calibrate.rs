@@ -19,7 +19,11 @@ const ENOUGH_READS: u64 = 1000;
 /// A law that is further than this from the measurements is only a rough imitation.
 const CLOSE_FIT: f64 = 0.1;
 
+const EXAMPLES: &str = "Example:
+  sojourn calibrate /mnt/ssd --size 64Ki --out ssd.yaml";
+
 #[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
 pub struct Args {
     /// A folder on the volume. Its files are left alone, and nothing is left in it
     #[arg(value_name = "DIR")]

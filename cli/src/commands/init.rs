@@ -10,7 +10,12 @@ use crate::output::{Format, print, print_json};
 const EXAMPLE: &str = include_str!("../../../examples/quickstart.yaml");
 const NAME: &str = "quickstart.yaml";
 
+const EXAMPLES: &str = "Examples:
+  sojourn init
+  sojourn init web.yaml";
+
 #[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
 pub struct Args {
     /// The file to write, or its folder; - for standard output
     #[arg(default_value = NAME)]

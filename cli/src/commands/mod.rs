@@ -4,6 +4,7 @@ mod accuracy;
 mod analyze;
 mod calibrate;
 mod compare;
+mod completions;
 mod crds;
 mod file_flags;
 mod init;
@@ -52,14 +53,20 @@ pub enum Command {
     /// On Kubernetes: fetch an Experiment's files
     Results(results::Args),
     /// Print the CustomResourceDefinitions
+    #[command(after_help = "Example:\n  sojourn crds | kubectl apply -f -")]
     Crds,
+    /// Print a script that completes commands and flags in a shell
+    Completions(completions::Args),
     /// Be the Kubernetes operator (started by the Helm chart)
     Operator(operator::Args),
     /// Be a storage node (started by `run`, `up` or the operator)
+    #[command(after_help = roles::notes("storage-node"))]
     StorageNode(roles::Args),
     /// Be an access point (started by `run`, `up` or the operator)
+    #[command(after_help = roles::notes("access-point"))]
     AccessPoint(roles::Args),
     /// Be a load generator (started by `run` or the operator)
+    #[command(after_help = roles::notes("loadgen"))]
     Loadgen(roles::Args),
 }
 
@@ -81,6 +88,7 @@ impl Command {
             Self::Status(args) => status::execute(args, format),
             Self::Results(args) => results::execute(args, format),
             Self::Crds => crds::execute(format),
+            Self::Completions(args) => completions::execute(args),
             Self::Operator(args) => operator::execute(args),
             Self::StorageNode(args) => roles::storage_node(args),
             Self::AccessPoint(args) => roles::access_point(args),

@@ -9,10 +9,14 @@ use tracing::level_filters::LevelFilter;
 
 use crate::failure::Outcome;
 
+const NOTES: &str = "\
+It must run inside Kubernetes, since it talks to pods. SOJOURN_LOG and SOJOURN_LOG_FORMAT set the logs.
+
+Example:
+  sojourn operator --image sojourn:dev --watch-namespace testbed --admin-listen 0.0.0.0:9090";
+
 #[derive(clap::Args)]
-#[command(
-    after_help = "It must run inside Kubernetes, since it talks to pods. SOJOURN_LOG and SOJOURN_LOG_FORMAT set the logs."
-)]
+#[command(after_help = NOTES)]
 pub struct Args {
     /// The image of the pods of clusters that name none
     #[arg(long)]

@@ -10,7 +10,12 @@ use crate::failure::{Failure, Outcome};
 use crate::output::{Format, note, print, print_json, results_folder, write_file};
 use crate::recorded::{self, Recorded};
 
+const EXAMPLES: &str = "Examples:
+  sojourn report sojourn-results/quickstart-1
+  sojourn report sojourn-results/quickstart-1 sojourn-results/quickstart-2";
+
 #[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
 pub struct Args {
     /// The folders of runs or sweeps, or their JSON files. One is redrawn, and several are compared with the first
     #[arg(required = true, value_name = "DIR")]

@@ -11,7 +11,11 @@ use crate::failure::Outcome;
 use crate::output::{Format, note, remove_single_run, remove_stale, results_folder, write_file};
 use crate::recorded;
 
+const EXAMPLES: &str = "Example:
+  sojourn results quickstart --out fetched";
+
 #[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
 pub struct Args {
     /// The Experiment
     name: String,

@@ -14,10 +14,15 @@ use tracing::level_filters::LevelFilter;
 
 use crate::failure::{Failure, Outcome};
 
+/// The end of a role's help.
+pub fn notes(role: &str) -> String {
+    format!(
+        "The admin port's token is read from SOJOURN_TOKEN. SOJOURN_LOG and SOJOURN_LOG_FORMAT set the logs, and \
+         OTEL_* the traces.\n\nExample:\n  sojourn {role} --config - --admin-listen 127.0.0.1:9090 < config.json"
+    )
+}
+
 #[derive(clap::Args)]
-#[command(
-    after_help = "The admin port's token is read from SOJOURN_TOKEN. SOJOURN_LOG and SOJOURN_LOG_FORMAT set the logs, and OTEL_* the traces."
-)]
 pub struct Args {
     /// The role's configuration; - reads it as one line from standard input
     #[arg(long, value_name = "JSON", env = "SOJOURN_CONFIG", hide_env_values = true)]

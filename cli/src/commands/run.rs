@@ -15,7 +15,13 @@ use crate::output::{self, Format, note, remove_stale, write_file};
 use crate::progress::Progress;
 use crate::recorded;
 
+const EXAMPLES: &str = "Examples:
+  sojourn run quickstart.yaml
+  sojourn run quickstart.yaml --backend sim --repeats 5
+  sojourn run sojourn-results/quickstart-1/result.json --seed 2";
+
 #[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
 pub struct Args {
     /// Specs, as YAML or JSON, or a result.json to repeat. Each Experiment runs in turn, on a fresh cluster
     #[arg(required = true, value_name = "FILE")]

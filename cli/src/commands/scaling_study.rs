@@ -16,7 +16,12 @@ use crate::backend::interruption;
 use crate::failure::{Failure, Outcome};
 use crate::output::{self, Format, note};
 
+const EXAMPLES: &str = "Examples:
+  sojourn scaling-study --only flash,slowdown
+  sojourn scaling-study per-minute.csv --only series";
+
 #[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
 pub struct Args {
     /// Recorded request counts, as for an Experiment's rateSeries. Each is scaled to need up to 40 nodes
     #[arg(value_name = "SERIES")]

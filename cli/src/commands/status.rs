@@ -7,7 +7,11 @@ use sojourn_report::units::{count, or_missing, percent};
 use crate::failure::{Failure, Outcome};
 use crate::output::{Format, print, print_json};
 
+const EXAMPLES: &str = "Example:
+  sojourn status quickstart --namespace default";
+
 #[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
 pub struct Args {
     /// The StorageCluster
     name: String,

@@ -18,7 +18,11 @@ use crate::input;
 use crate::output::{Format, print};
 use crate::progress::Progress;
 
+const EXAMPLES: &str = "Example:
+  sojourn up quickstart.yaml --listen 127.0.0.1:8080 --data cluster";
+
 #[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
 pub struct Args {
     /// A spec with one StorageCluster, or with several sites. Its Experiments are not run. Saving it with
     /// other nodes, replication, sla or autoscaling changes the running cluster

@@ -4,8 +4,12 @@
 mod bad_input;
 mod calibrate;
 mod chaos;
+mod chromium;
 mod load;
+mod manual;
 mod origin;
+mod pages;
+mod reference;
 mod repair;
 mod run;
 mod served;

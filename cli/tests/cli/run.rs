@@ -148,24 +148,8 @@ fn check_turns_a_missed_sla_into_exit_code_3_and_the_files_are_still_written() {
         .map(|flag| workplace.output(&format!("run spec.yaml --backend sim{flag}")).status.code());
     assert_eq!(codes, [Some(0), Some(3)]);
     let page = workplace.read("sojourn-results/small-2/report.html");
-    assert!(page.contains("missed in 1 of 1 windows") && page.matches("<svg").count() >= 5);
+    assert!(page.contains("missed in 1 of 1 window (") && page.matches("<figure").count() == 9);
     std::fs::remove_file(workplace.path("sojourn-results/small-2/report.html")).unwrap();
     workplace.json("report sojourn-results/small-2");
     assert!(page == workplace.read("sojourn-results/small-2/report.html"));
-}
-
-#[test]
-fn every_example_is_valid() {
-    let examples = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../examples")).unwrap().flatten();
-    let specs = examples
-        .filter_map(|entry| std::fs::read_to_string(entry.path()).ok())
-        .filter(|text| text.contains("kind: StorageCluster"));
-    let manifests: Vec<_> =
-        specs.map(|text| sojourn_crds::Manifest::parse(text.as_bytes()).unwrap()).collect();
-    assert!(manifests.len() >= 2);
-    for manifest in manifests {
-        manifest.experiments.iter().for_each(|one| {
-            drop(manifest.cluster_of(&one.spec).unwrap().peers_among(&manifest.clusters).unwrap())
-        });
-    }
 }

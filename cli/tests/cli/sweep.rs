@@ -40,7 +40,7 @@ fn a_sweep_ends_in_one_comparison_whose_intervals_find_a_known_difference() {
     );
 
     let page = workplace.read("out/report.html");
-    assert!(page.matches("<svg").count() == 4 && page.contains("href=\"./run-8/report.html\""));
+    assert!(page.matches("<figure").count() == 6 && page.contains("href=\"./run-8/report.html\""));
     std::fs::remove_file(workplace.path("out/report.html")).unwrap();
     let text = String::from_utf8(workplace.output("report out").stdout).unwrap();
     assert!(text.contains("node.device.mean") && text.contains(" ms *"), "{text}");

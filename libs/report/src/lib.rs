@@ -1,10 +1,10 @@
 //! A run's result as JSON, as text for a terminal, and as one HTML page that works offline.
 //!
-//! [`chart`], [`page`], [`table`], [`units`] and [`words`] also serve the commands that report on other things.
+//! [`chart`], [`figures`], [`page`], [`table`], [`units`] and [`words`] also serve the commands that report on other things.
 
 pub mod chart;
 pub mod comparison;
-mod figures;
+pub mod figures;
 mod html;
 mod machine;
 pub mod page;
@@ -13,6 +13,7 @@ pub mod table;
 pub mod tables;
 mod text;
 pub mod units;
+mod verdict;
 pub mod words;
 
 pub use machine::Machine;

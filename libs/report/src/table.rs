@@ -5,10 +5,11 @@ use std::fmt;
 use comfy_table::CellAlignment;
 use maud::{Markup, Render, html};
 
-use crate::units::MISSING;
+use crate::units::{MISSING, counted};
 
 /// A longer cell is a sentence, whatever it starts with.
 const LONGEST_FIGURE: usize = 24;
+const MOST_OPEN_ROWS: usize = 24;
 
 #[derive(Clone, Debug, Default)]
 pub struct Table {
@@ -27,6 +28,17 @@ impl Table {
 
     pub fn is_empty(&self) -> bool {
         self.rows.is_empty()
+    }
+
+    /// For a page. A long table opens at a click on `summary`, and an empty one is left out.
+    pub fn folded(&self, summary: &str) -> Markup {
+        html! {
+            @if self.rows.len() > MOST_OPEN_ROWS {
+                details { summary { (summary) ": " (counted(self.rows.len(), "row")) } (self) }
+            } @else if !self.is_empty() {
+                (self)
+            }
+        }
     }
 
     /// Columns of figures are set to the right, and columns of words to the left.
@@ -64,7 +76,7 @@ impl Render for Table {
             div.table { table {
                 thead { tr { @for (name, figure) in self.header.iter().zip(&figures) { th.figure[*figure] { (name) } } } }
                 tbody { @for row in &self.rows {
-                    tr { @for (cell, figure) in row.iter().zip(&figures) { td.figure[*figure] { (cell) } } }
+                    tr { @for (cell, figure) in row.iter().zip(&figures) { td.figure[*figure].sentence[cell.len() > 2 * LONGEST_FIGURE] { (cell) } } }
                 } }
             } }
         }

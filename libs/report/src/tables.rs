@@ -1,10 +1,11 @@
 //! The tables of a run.
 
 use sojourn_control::record::{Record, Stage, TenantOutcome, Tiers};
+use sojourn_crds::Fault;
 
 use crate::table::Table;
-use crate::units::{count, number, or_missing, percent, points, time};
-use crate::words;
+use crate::units::{count, moment, number, or_missing, percent, points, time};
+use crate::{figures, verdict, words};
 
 /// Predicted beside observed, for each phase and threshold.
 pub(crate) fn phases(record: &Record) -> Table {
@@ -84,6 +85,33 @@ pub(crate) fn scaling(record: &Record) -> Table {
             format!("{:.1} s", decision.at),
             format!("{} → {}", decision.from, decision.to),
             decision.reason.clone(),
+        ]);
+    }
+    table
+}
+
+/// All that the charts over time mark, in order. Neighbouring windows that missed for one reason share a row.
+pub(crate) fn events(record: &Record, faults: &[Fault]) -> Table {
+    let decided = record.scaling.iter().map(|it| ("size", it));
+    let decisions = decided.chain(record.recommendations.iter().map(|it| ("recommended", it)));
+    let decisions =
+        decisions.map(|(kind, it)| ((it.at, it.at), kind, format!("{} → {}: {}", it.from, it.to, it.reason)));
+    let faults =
+        faults.iter().filter_map(|it| Some((figures::extent(it, record)?, "fault", words::fault(it))));
+    let runs = record.windows.chunk_by(|a, b| (a.met, a.bottleneck) == (b.met, b.bottleneck));
+    let misses = runs.filter(|run| !run[0].met).map(|run| {
+        let end = run[0].start + run.iter().map(|window| window.seconds).sum::<f64>();
+        ((run[0].start, end), "SLA missed", or_missing(run[0].bottleneck, verdict::name))
+    });
+    let mut events: Vec<_> = faults.chain(misses).chain(decisions).collect();
+    events.sort_by(|a, b| a.0.0.total_cmp(&b.0.0));
+    let mut table = Table::new(["from", "to", "event", "detail"]);
+    for ((from, to), kind, detail) in events {
+        table.push([
+            moment(from),
+            if to > from { moment(to) } else { String::new() },
+            kind.to_owned(),
+            detail,
         ]);
     }
     table

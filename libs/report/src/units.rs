@@ -23,6 +23,27 @@ pub fn count(value: u64) -> String {
     }
 }
 
+/// `1 node`, `1,200 nodes`.
+pub fn counted(number: impl TryInto<u64>, noun: &str) -> String {
+    let number = number.try_into().unwrap_or(u64::MAX);
+    format!("{} {noun}{}", count(number), if number == 1 { "" } else { "s" })
+}
+
+/// `0.5 req/s`, `12,345 req/s`.
+pub fn rate(per_second: f64) -> String {
+    format!("{} req/s", amount(per_second))
+}
+
+/// As [`number`], with the thousands set apart.
+pub fn amount(value: f64) -> String {
+    if value >= 999.5 { count(value.round() as u64) } else { number(value) }
+}
+
+/// A time in a run: `7.5 s`, `86400 s`.
+pub fn moment(seconds: f64) -> String {
+    format!("{} s", (10.0 * seconds).round() / 10.0)
+}
+
 /// `820 µs`, `12.5 ms`, `3 s`.
 pub fn time(seconds: f64) -> String {
     match seconds {

@@ -4,9 +4,11 @@ use std::fmt;
 
 use maud::{Markup, Render, html};
 use sojourn_control::record::{Gap, Quantiles, Record, Requests, Stage, Verdict};
+use sojourn_crds::{Fault, FaultKind};
 use sojourn_workload::TraceSummary;
 
-use crate::units::{count, number, or_missing, percent, points, time};
+use crate::units::{amount, count, counted, number, or_missing, percent, points, time};
+use crate::verdict::limit_and_advice;
 use crate::{Backend, RunResult};
 
 pub struct Finding {
@@ -35,21 +37,25 @@ impl fmt::Display for Finding {
 impl Render for Finding {
     fn render(&self) -> Markup {
         html! {
-            p.finding.good[self.good == Some(true)].bad[self.good == Some(false)] { strong { (self.topic) } " " (self.text) }
+            p.finding.good[self.good == Some(true)].bad[self.good == Some(false)] {
+                strong { (self.topic) } " " span { (self.text) }
+            }
         }
     }
 }
 
-pub(crate) fn findings(result: &RunResult) -> Vec<Finding> {
+/// Whether the SLA was met, how good the prediction was, what limited the cluster, and what to change.
+pub(crate) fn verdict(result: &RunResult) -> Vec<Finding> {
+    [sla(result), prediction(&result.record)].into_iter().chain(limit_and_advice(result)).collect()
+}
+
+pub(crate) fn particulars(result: &RunResult) -> Vec<Finding> {
     let record = &result.record;
-    let fact = Finding::fact;
     let mut findings = vec![
-        sla(result),
-        prediction(record),
-        requests(&record.requests, true),
-        fact("Latency", latency(&record.latency)),
+        requests(&record.requests, result.spec.cluster.spec.origin.is_none()),
+        Finding::fact("Latency", latency(&record.latency)),
+        Finding::fact("Cluster", cluster(record)),
     ];
-    findings.push(fact("Cluster", cluster(record)));
     findings.extend(result.trace.iter().flat_map(input));
     findings.extend(record.warnings.iter().map(Finding::warning));
     findings
@@ -79,7 +85,11 @@ fn sla(result: &RunResult) -> Finding {
         (record.windows.iter().filter(|window| !window.met).count(), record.windows.len());
     let outcome = match missed {
         0 => "met in every window".to_owned(),
-        _ => format!("missed in {missed} of {windows} windows ({})", time(record.sla.violation_seconds)),
+        _ => format!(
+            "missed in {missed} of {} ({})",
+            counted(windows, "window"),
+            time(record.sla.violation_seconds)
+        ),
     };
     let latency = time(sla.latency.seconds());
     let also = sla
@@ -91,6 +101,14 @@ fn sla(result: &RunResult) -> Finding {
     Finding { topic: "SLA", text, good: Some(record.sla.met) }
 }
 
+pub(crate) fn closeness(verdict: Verdict) -> &'static str {
+    match verdict {
+        Verdict::Close => "close",
+        Verdict::Rough => "rough",
+        Verdict::FarOff => "far off",
+    }
+}
+
 fn prediction(record: &Record) -> Finding {
     let Some(accuracy) = &record.prediction else {
         return Finding {
@@ -99,11 +117,7 @@ fn prediction(record: &Record) -> Finding {
             good: None,
         };
     };
-    let verdict = match accuracy.verdict {
-        Verdict::Close => "close",
-        Verdict::Rough => "rough",
-        Verdict::FarOff => "far off",
-    };
+    let verdict = closeness(accuracy.verdict);
     let (mean, worst) = (points(accuracy.errors.mean_error), points(accuracy.errors.max_error));
     let mut text =
         format!("{verdict}: {} erred by {mean} points on average and {worst} at worst", accuracy.model);
@@ -131,7 +145,7 @@ pub fn requests(requests: &Requests, verified: bool) -> Finding {
         causes.iter().filter(|(n, _)| *n > 0).map(|(n, cause)| format!("{} {cause}", count(*n))).collect();
     let causes = if causes.is_empty() { String::new() } else { format!(" ({})", causes.join(", ")) };
     let besides = [
-        (requests.retries, "retries"),
+        (requests.retries, "tried again"),
         (requests.extra_reads, "extra reads"),
         (requests.declined, "reads declined by a busy node"),
         (requests.forwarded, "served by their home site"),
@@ -160,7 +174,7 @@ fn latency(latency: &Quantiles) -> String {
 fn cluster(record: &Record) -> String {
     let sizes = || record.timeline.iter().map(|moment| moment.nodes.round() as u32);
     let (fewest, most) = (sizes().min().unwrap_or(0), sizes().max().unwrap_or(0));
-    let size = if fewest == most { format!("{most}") } else { format!("{fewest} to {most}") };
+    let size = if fewest == most { counted(most, "node") } else { format!("{fewest} to {most} nodes") };
     let reads = record.tiers.reads().max(1);
     let [memory, disk, origin] = [record.tiers.memory, record.tiers.disk, record.tiers.origin]
         .map(|part| percent(part as f64 / reads as f64));
@@ -173,9 +187,27 @@ fn cluster(record: &Record) -> String {
         some => format!("; {} writes", count(some)),
     };
     format!(
-        "{size} node(s), {} node-seconds; reads came {memory} from memory, {disk} from disk, {replica}{origin} from the origin{writes}",
-        number(record.node_seconds)
+        "{size}, {} node-seconds; reads came {memory} from memory, {disk} from disk, {replica}{origin} from the origin{writes}",
+        amount(record.node_seconds)
     )
+}
+
+/// Short enough to stand above a chart.
+pub(crate) fn fault(fault: &Fault) -> String {
+    let nodes = match &fault.nodes[..] {
+        [] => "all nodes".to_owned(),
+        [only] => format!("node {only}"),
+        some @ ([_, _] | [_, _, _]) => {
+            format!("nodes {}", some.iter().map(u32::to_string).collect::<Vec<_>>().join(", "))
+        }
+        many => counted(many.len(), "node"),
+    };
+    match fault.kind {
+        FaultKind::Slow => format!("{nodes} slowed {}×", number(fault.factor())),
+        FaultKind::Fluctuate => format!("{nodes} fluctuating {}×", number(fault.factor())),
+        FaultKind::Pause => format!("{nodes} paused"),
+        FaultKind::Kill => format!("{nodes} killed"),
+    }
 }
 
 pub fn stage(stage: Stage) -> &'static str {

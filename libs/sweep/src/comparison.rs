@@ -10,6 +10,10 @@ use crate::{CONFIDENCE, Estimate, Metric, Plan, Sample};
 
 /// A single run's interval comes from its SLA windows, if it has this many.
 const FEWEST_WINDOWS: usize = 4;
+/// The most that a bucket of the latency histograms spans, as a part of its value.
+const BUCKET_WIDTH: f64 = 1.0 / 128.0;
+/// More distributions than this cannot be told apart on a chart, and would swell the file.
+const MOST_DISTRIBUTIONS: usize = 6;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -38,6 +42,9 @@ pub struct Variant {
     pub differences: BTreeMap<Metric, Estimate>,
     /// Whether the differences were taken seed by seed, which cancels the noise that comes from the load.
     pub paired: bool,
+    /// Latencies, and the mean over the runs of the share within each. Empty among many variants.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub distribution: Vec<(f64, f64)>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -102,7 +109,10 @@ impl Comparison {
         let warnings = warnings(&groups);
         let complete = groups.iter().flat_map(|group| &group.samples).all(|sample| sample.complete);
         groups.iter_mut().for_each(|group| group.samples.retain(|sample| sample.complete));
-        let variants = groups.iter().enumerate().map(|(index, group)| group.variant(&groups[..index]));
+        let variants = groups.iter().enumerate().map(|(index, group)| Variant {
+            distribution: if groups.len() <= MOST_DISTRIBUTIONS { group.distribution() } else { Vec::new() },
+            ..group.variant(&groups[..index])
+        });
         Self {
             format: Self::FORMAT,
             name: name.to_owned(),
@@ -148,12 +158,26 @@ impl Group<'_> {
     }
 
     fn mean(&self, metric: Metric) -> Option<Mean> {
-        match self.samples[..] {
-            [only] if metric == Metric::WithinSla && only.windows.len() >= FEWEST_WINDOWS => {
-                Mean::weighted(&only.windows)
-            }
-            _ => Mean::of(self.values(metric)?),
+        if let [only] = self.samples[..]
+            && let Some(windows) = only.windows.get(&metric).filter(|all| all.len() >= FEWEST_WINDOWS)
+        {
+            let resolution = if matches!(metric, Metric::P50 | Metric::P99) { BUCKET_WIDTH } else { 0.0 };
+            return Some(Mean::sectioned(*only.figures.get(&metric)?, windows).rounded_to(resolution));
         }
+        Mean::of(self.values(metric)?)
+    }
+
+    /// Every run's points lie on one grid, and cover the latencies that it saw.
+    fn distribution(&self) -> Vec<(f64, f64)> {
+        let curves = || self.samples.iter().map(|sample| &sample.distribution);
+        let mut grid: Vec<_> = curves().flatten().map(|(seconds, _)| *seconds).collect();
+        grid.sort_by(f64::total_cmp);
+        grid.dedup();
+        let within = |seconds: f64, curve: &[(f64, f64)]| {
+            curve.iter().rfind(|(bound, _)| *bound <= seconds).map_or(0.0, |(_, share)| *share)
+        };
+        let runs = self.samples.len() as f64;
+        grid.into_iter().map(|at| (at, curves().map(|curve| within(at, curve)).sum::<f64>() / runs)).collect()
     }
 
     fn pairs_with(&self, other: &Self) -> bool {
@@ -198,6 +222,7 @@ impl Group<'_> {
             baseline: index.map(|index| index + 1),
             differences: each(&|metric| self.difference(baseline?, metric)),
             paired: baseline.is_some_and(|baseline| self.pairs_with(baseline)),
+            distribution: Vec::new(),
         }
     }
 }
@@ -216,7 +241,8 @@ mod tests {
             circumstances: json!({"cluster": {"nodes": nodes}}),
             complete: true,
             figures: [(Metric::P99, p99), (Metric::WithinSla, 0.9)].into(),
-            windows: Vec::new(),
+            windows: BTreeMap::new(),
+            distribution: Vec::new(),
             warnings: Vec::new(),
         }
     }
@@ -236,8 +262,9 @@ mod tests {
     }
 
     #[test]
-    fn a_single_run_has_an_interval_only_for_the_share_that_its_windows_give() {
-        let windows = vec![(0.88, 50.0), (0.92, 50.0), (0.89, 50.0), (0.91, 50.0)];
+    fn a_single_run_has_an_interval_only_for_the_figures_that_its_windows_give() {
+        let windows =
+            [(Metric::WithinSla, vec![(0.88, 50.0), (0.92, 50.0), (0.89, 50.0), (0.91, 50.0)])].into();
         let runs = [Sample { windows, ..sample("a", 3, 1, 1.0) }, sample("b", 4, 1, 2.0)];
         let variants = Comparison::of_runs("", &runs).variants;
         let margin = variants[0].estimates[&Metric::WithinSla].margin.unwrap();
@@ -283,6 +310,14 @@ mod tests {
             variants.iter().map(|it| it.baseline.unwrap_or(0)).collect::<Vec<_>>(),
             [0, 1, 1, 2, 1, 2]
         );
+    }
+
+    #[test]
+    fn a_variants_distribution_spans_those_of_its_runs() {
+        let run = |seed, distribution| Sample { distribution, ..sample("a", 3, seed, 1.0) };
+        let runs = [run(1, vec![(1.0, 0.5), (2.0, 1.0)]), run(2, vec![(2.0, 0.5), (4.0, 1.0)])];
+        let variant = Comparison::of_runs("", &runs).variants.remove(0);
+        assert_eq!(variant.distribution, [(1.0, 0.25), (2.0, 0.75), (4.0, 1.0)]);
     }
 
     #[test]

@@ -36,15 +36,23 @@ impl Mean {
     pub fn weighted(batches: &[(f64, f64)]) -> Option<Self> {
         // Counting from the first keeps equal values from leaving a variance of rounding errors.
         let (origin, _) = *batches.first()?;
-        let (count, total) = (batches.len() as f64, batches.iter().map(|(_, weight)| weight).sum::<f64>());
+        let total: f64 = batches.iter().map(|(_, weight)| weight).sum();
         let value =
             origin + batches.iter().map(|(value, weight)| (value - origin) * weight).sum::<f64>() / total;
+        Some(Self::sectioned(value, batches))
+    }
+
+    /// Sectioning: a figure of a whole run, with a variance from how its batches' own figures scatter around it.
+    /// Unlike a mean of the batches, it adds no bias to a percentile.
+    pub fn sectioned(value: f64, batches: &[(f64, f64)]) -> Self {
+        let (count, total) = (batches.len() as f64, batches.iter().map(|(_, weight)| weight).sum::<f64>());
         let squares: f64 = batches.iter().map(|(one, weight)| ((one - value) * weight / total).powi(2)).sum();
-        Some(Self {
-            value,
-            variance: squares * count / (count - 1.0).max(1.0),
-            degrees_of_freedom: count - 1.0,
-        })
+        Self { value, variance: squares * count / (count - 1.0).max(1.0), degrees_of_freedom: count - 1.0 }
+    }
+
+    /// For a figure that was read from a histogram, whose buckets are this part of their values wide.
+    pub fn rounded_to(self, part: f64) -> Self {
+        Self { variance: self.variance + (part * self.value).powi(2) / 12.0, ..self }
     }
 
     /// The difference of two independent means, with Welch and Satterthwaite's degrees of freedom.

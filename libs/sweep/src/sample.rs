@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
-use sojourn_control::record::Record;
+use sojourn_control::record::{Record, WindowOutcome};
+
+const FEWEST_BEYOND: f64 = 10.0;
 
 /// A figure of a whole run. Times are in seconds, and shares run from 0 to 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -52,6 +54,18 @@ impl Metric {
             Self::PredictionError => record.prediction.as_ref().map(|accuracy| accuracy.errors.mean_error),
         }
     }
+
+    /// A percentile counts only where enough requests lie beyond it, or its scatter would be understated.
+    fn of_window(self, window: &WindowOutcome) -> Option<f64> {
+        let has_beyond = |share: f64| window.requests as f64 * share >= FEWEST_BEYOND;
+        match self {
+            Self::WithinSla => window.observed,
+            Self::Mean => window.latency.mean,
+            Self::P50 => window.latency.p50.filter(|_| has_beyond(0.5)),
+            Self::P99 => window.latency.p99.filter(|_| has_beyond(0.01)),
+            _ => None,
+        }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -62,8 +76,10 @@ pub struct Sample {
     pub(crate) circumstances: Value,
     pub(crate) complete: bool,
     pub(crate) figures: BTreeMap<Metric, f64>,
-    /// The share within the SLA's latency, and the requests, of each SLA window that had any.
-    pub(crate) windows: Vec<(f64, f64)>,
+    /// The figure and the requests of each SLA window that had any, for the metrics that all of those have.
+    pub(crate) windows: BTreeMap<Metric, Vec<(f64, f64)>>,
+    /// Latencies, and the share within each.
+    pub(crate) distribution: Vec<(f64, f64)>,
     pub(crate) warnings: Vec<String>,
 }
 
@@ -71,6 +87,11 @@ impl Sample {
     /// `circumstances` holds the specs under `cluster` and `experiment`, without names or the seed.
     pub fn new(folder: String, seed: u64, circumstances: Value, record: &Record) -> Self {
         let windows = record.windows.iter().filter(|window| window.requests > 0);
+        let by_window = |metric: Metric| {
+            let figures =
+                windows.clone().map(|window| Some((metric.of_window(window)?, window.requests as f64)));
+            Some((metric, figures.collect::<Option<_>>()?))
+        };
         Self {
             folder,
             seed,
@@ -80,7 +101,8 @@ impl Sample {
                 .into_iter()
                 .filter_map(|metric| Some((metric, metric.of(record)?)))
                 .collect(),
-            windows: windows.filter_map(|window| Some((window.observed?, window.requests as f64))).collect(),
+            windows: Metric::ALL.into_iter().filter_map(by_window).collect(),
+            distribution: record.distribution.iter().map(|point| (point.seconds, point.observed)).collect(),
             warnings: record.warnings.clone(),
         }
     }

@@ -19,7 +19,12 @@ use crate::failure::{Failure, Outcome};
 use crate::output::{self, Format};
 use crate::progress::Progress;
 
+const EXAMPLES: &str = "Examples:
+  sojourn accuracy --arrivals poisson --devices gamma --nodes 3,6 --loads 0.5,0.7
+  sojourn accuracy --real";
+
 #[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
 pub struct Args {
     /// Run twelve cells and the unshaped disk over real processes, and compare the simulator with them too
     #[arg(long)]

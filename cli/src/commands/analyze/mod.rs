@@ -15,7 +15,12 @@ use crate::commands::file_flags::{FileFlags, blame_flag};
 use crate::failure::{Failure, Outcome};
 use crate::output::{self, Format, note, write_file};
 
+const EXAMPLES: &str = "Examples:
+  sojourn analyze access.log.gz
+  sojourn analyze photos.txt --columns time=1,key=2,size=5 --out found";
+
 #[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
 pub struct Args {
     /// A trace, a series of counts or a YCSB workload; plain, gzip or zstd
     file: PathBuf,

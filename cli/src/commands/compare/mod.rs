@@ -21,7 +21,11 @@ use crate::output::{Format, print, print_json};
 
 const STAGES: [Stage; 4] = [Stage::Backlog, Stage::DiskQueue, Stage::Service, Stage::Overhead];
 
+const EXAMPLES: &str = "Example:
+  sojourn compare spans.json --with sojourn-results/quickstart-1";
+
 #[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
 pub struct Args {
     /// OTLP spans as JSON, from a collector's file exporter; plain, gzip or zstd
     traces: PathBuf,

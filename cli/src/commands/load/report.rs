@@ -5,9 +5,9 @@ use sojourn_loadgen::server::Measured;
 use sojourn_report::chart::{Axis, Chart, Scale, Stroke};
 use sojourn_report::page::{html, page};
 use sojourn_report::table::Table;
-use sojourn_report::tables;
-use sojourn_report::units::{bytes, count, number, or_missing, percent, share_label, time};
+use sojourn_report::units::{bytes, count, number, or_missing, percent, time};
 use sojourn_report::words::{self, Finding};
+use sojourn_report::{figures, tables};
 use sojourn_stats::Histogram;
 
 use super::result::{LoadResult, Moment};
@@ -142,16 +142,14 @@ fn distributions(measured: &Measured) -> [Chart; 2] {
         };
         histogram.buckets().map(point).collect()
     };
-    let chart = |title, y, share: fn(f64) -> f64| {
+    let chart = |chart: Chart, share: fn(f64) -> f64| {
         let points =
             |histogram| within(histogram).into_iter().map(|(seconds, within)| (seconds, share(within)));
-        Chart::new(title, Axis::new("latency", Scale::Log).format(time), y)
-            .with("corrected", Stroke::Solid, points(&total.stages.latency))
-            .with("uncorrected", Stroke::Dashed, points(&measured.details.uncorrected))
+        chart.with("corrected", Stroke::Solid, points(&total.stages.latency)).with(
+            "uncorrected",
+            Stroke::Dashed,
+            points(&measured.details.uncorrected),
+        )
     };
-    let axis = |label, scale| Axis::new(label, scale).format(share_label).including(1.0);
-    [
-        chart("Distribution", axis("requests within", Scale::Linear).including(0.0), |within| within),
-        chart("Tail", axis("requests slower", Scale::Log), |within| 1.0 - within),
-    ]
+    [chart(figures::distribution(), |within| within), chart(figures::tail(), |within| 1.0 - within)]
 }

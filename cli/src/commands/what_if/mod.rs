@@ -138,11 +138,3 @@ fn print(answers: &[Answer], is_sweep: bool, format: Format, text: impl FnOnce()
         (Format::Json, all) => output::print_json(&all),
     }
 }
-
-fn rate_text(rate: f64) -> String {
-    if rate >= 1000.0 {
-        sojourn_report::units::count(rate.round() as u64)
-    } else {
-        sojourn_report::units::number(rate)
-    }
-}

@@ -7,13 +7,17 @@ use sojourn_crds::{MAX_NODES, Span};
 use sojourn_model::{Parameters, Target};
 use sojourn_report::chart::{Axis, Chart, Scale, Stroke};
 use sojourn_report::table::Table;
-use sojourn_report::units::{or_missing, percent, time};
+use sojourn_report::units::{amount, or_missing, percent, time};
 
-use super::{Answer, Question, csv_rows, print, rate_text};
+use super::{Answer, Question, csv_rows, print};
 use crate::failure::{Failure, Outcome};
 use crate::output::Format;
 
+const EXAMPLES: &str = "Example:
+  sojourn plan sojourn-results/quickstart-1 --rate 5000 --sla 99%@50ms";
+
 #[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
 pub struct Args {
     #[command(flatten)]
     question: Question,
@@ -79,7 +83,7 @@ pub fn execute(args: Args, format: Format) -> Outcome {
     match answers.iter().find(|answer| answer.nodes.is_none()) {
         Some(unmet) => {
             let reason = unmet.why_not.as_deref().unwrap_or_default();
-            Err(anyhow!("no size gives {sla} at {} req/s: {reason}", rate_text(unmet.rate)).into())
+            Err(anyhow!("no size gives {sla} at {} req/s: {reason}", amount(unmet.rate)).into())
         }
         None => Ok(()),
     }
@@ -106,7 +110,7 @@ impl Args {
             answer.model,
             percent(answer.within[0].fraction),
             time(self.sla.latency.seconds()),
-            rate_text(answer.rate)
+            amount(answer.rate)
         );
         if nodes > self.min_nodes {
             let fewer = Answer::of(&parameters.forecast(answer.rate, nodes - 1), &[self.sla.latency]);
@@ -136,10 +140,10 @@ fn tabulate(answers: &[Answer], sla: Objective) -> Table {
     let mut table = Table::new(["req/s", "nodes", &within, "limit", ""]);
     for answer in answers {
         table.push([
-            rate_text(answer.rate),
+            amount(answer.rate),
             or_missing(answer.nodes, |nodes| nodes.to_string()),
             or_missing(answer.nodes, |_| percent(answer.within[0].fraction)),
-            or_missing(answer.nodes.and(answer.limit_rate), rate_text),
+            or_missing(answer.nodes.and(answer.limit_rate), amount),
             answer.why_not.clone().unwrap_or_default(),
         ]);
     }

@@ -4,14 +4,19 @@ use sojourn_crds::Span;
 use sojourn_model::{Parameters, Prediction};
 use sojourn_report::chart::{Axis, Chart, Scale, Stroke};
 use sojourn_report::table::Table;
-use sojourn_report::units::{or_missing, percent, share_label, time};
+use sojourn_report::units::{amount, or_missing, percent, share_label, time};
 
 use super::sweep::{MOST_POINTS, Sizes};
-use super::{Answer, Question, csv_rows, print, rate_text};
+use super::{Answer, Question, csv_rows, print};
 use crate::failure::{Failure, Outcome};
 use crate::output::Format;
 
+const EXAMPLES: &str = "Examples:
+  sojourn predict sojourn-results/quickstart-1 --rate 2400 --nodes 12
+  sojourn predict calibration.yaml --rate 500..4000:250 --nodes 6,12 --plot shares.svg";
+
 #[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
 pub struct Args {
     #[command(flatten)]
     question: Question,
@@ -57,7 +62,7 @@ fn describe(answer: &Answer) -> String {
     let range = match (&answer.why_not, answer.limit_rate) {
         (Some(reason), _) => format!("This is OUTSIDE the model's range: {reason}."),
         (None, Some(limit)) => {
-            format!("This is inside the model's range, which ends at {} req/s.", rate_text(limit))
+            format!("This is inside the model's range, which ends at {} req/s.", amount(limit))
         }
         (None, None) => "This is inside the model's range.".to_owned(),
     };
@@ -65,7 +70,7 @@ fn describe(answer: &Answer) -> String {
     format!(
         "{} at {} req/s on {nodes} node{plural}\n\n{table}\n\n{mean}{range}\n",
         answer.model,
-        rate_text(answer.rate)
+        amount(answer.rate)
     )
 }
 
@@ -77,9 +82,9 @@ fn tabulate(answers: &[Answer]) -> String {
         before.into_iter().chain(thresholds).chain(["limit", "in the model's range"].map(String::from)),
     );
     for answer in answers {
-        let mut row = vec![or_missing(answer.nodes, |nodes| nodes.to_string()), rate_text(answer.rate)];
+        let mut row = vec![or_missing(answer.nodes, |nodes| nodes.to_string()), amount(answer.rate)];
         row.extend(answer.within.iter().map(|within| percent(within.fraction)));
-        row.push(or_missing(answer.limit_rate, rate_text));
+        row.push(or_missing(answer.limit_rate, amount));
         row.push(answer.why_not.as_ref().map_or_else(|| "yes".to_owned(), |reason| format!("no: {reason}")));
         table.push(row);
     }
@@ -121,7 +126,7 @@ fn chart(parameters: &Parameters, answers: &[Answer], rates: usize) -> Chart {
 fn distribution(prediction: &Prediction) -> Chart {
     let Prediction { model, rate, nodes, valid, .. } = prediction;
     let caveat = if *valid { "" } else { ", outside its range" };
-    let title = format!("{model} at {} req/s on {nodes} nodes{caveat}", rate_text(*rate));
+    let title = format!("{model} at {} req/s on {nodes} nodes{caveat}", amount(*rate));
     let points = (-100..=20)
         .map(|step| 10f64.powf(f64::from(step) / 20.0))
         .map(|seconds| (seconds, prediction.within(seconds)));

@@ -1,10 +1,11 @@
 //! The charts of a comparison.
 
-use sojourn_sweep::{Comparison, Metric, Setting, Variant};
+use sojourn_sweep::{Comparison, Metric, Variant};
 
 use super::metric::{tick, title};
-use super::tables::value;
+use super::tables::label;
 use crate::chart::{Axis, Chart, Scale, Stroke};
+use crate::figures;
 
 const CHARTED: [Metric; 4] = [Metric::WithinSla, Metric::P50, Metric::P99, Metric::NodeSeconds];
 /// As many as there are colours.
@@ -36,8 +37,22 @@ pub(super) fn intervals(comparison: &Comparison) -> [Chart; 4] {
     })
 }
 
-fn label(settings: &[Setting]) -> String {
-    settings.iter().map(value).collect::<Vec<_>>().join(", ")
+/// Each variant's distribution, where the comparison holds them.
+pub(super) fn distributions(Comparison { variants, .. }: &Comparison) -> Vec<Chart> {
+    let (mut within, mut beyond) = (figures::distribution(), figures::tail());
+    for (variant, number) in variants.iter().zip(1_usize..) {
+        let name = if variants.len() > 1 {
+            format!("{number}: {}", label(&variant.settings))
+        } else {
+            String::new()
+        };
+        let points = variant.distribution.iter().copied();
+        within = within.with(&name, Stroke::Solid, points.clone());
+        // Rounding leaves a trace where every request is within.
+        let slower = points.map(|(seconds, share)| (seconds, 1.0 - share)).filter(|(_, rest)| *rest > 1e-12);
+        beyond = beyond.with(name, Stroke::Solid, slower);
+    }
+    [within, beyond].into_iter().filter(|chart| !chart.series.is_empty()).collect()
 }
 
 /// Over the last field, if its values are numbers, with a curve for each combination of the others.
@@ -58,7 +73,7 @@ fn curves(variants: &[Variant]) -> Option<(Axis, Vec<Series<'_>>)> {
 
 fn side_by_side(variants: &[Variant]) -> (Axis, Vec<Series<'_>>) {
     let series = variants.iter().zip(1_u32..).map(|(variant, number)| Series {
-        name: label(&variant.settings),
+        name: format!("{number}: {}", label(&variant.settings)).trim_end_matches([':', ' ']).to_owned(),
         points: vec![(number.into(), variant)],
     });
     (

@@ -3,15 +3,22 @@
 mod figures;
 mod metric;
 mod tables;
+mod verdict;
 
 use maud::html;
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use sojourn_sweep::{Comparison, Metric};
 
 use crate::page::page;
 use crate::result::{ReadError, read_versioned};
+use crate::units::counted;
 use crate::words::Finding;
 
 pub const FILE: &str = "comparison.json";
+
+/// With more variants than this, the table of differences is quicker to read than a sentence for each.
+const MOST_SENTENCES: usize = 12;
+const IN_PATH: &AsciiSet = &NON_ALPHANUMERIC.remove(b'/').remove(b'-').remove(b'_').remove(b'.');
 
 /// As many as a terminal has room for.
 const HEADLINE: [Metric; 6] = [
@@ -21,6 +28,18 @@ const HEADLINE: [Metric; 6] = [
     Metric::Failed,
     Metric::NodeSeconds,
     Metric::PredictionError,
+];
+
+/// All of them, in two tables that each fit the page.
+const ON_THE_PAGE: [&[Metric]; 2] = [
+    &[
+        Metric::WithinSla,
+        Metric::ViolationSeconds,
+        Metric::Failed,
+        Metric::NodeSeconds,
+        Metric::PredictionError,
+    ],
+    &[Metric::Mean, Metric::P50, Metric::P99, Metric::P999],
 ];
 
 pub fn to_json(comparison: &Comparison) -> String {
@@ -42,44 +61,60 @@ pub fn to_text(comparison: &Comparison) -> String {
             tables::differences(comparison, &HEADLINE)
         ));
     }
-    let findings: Vec<_> = findings(comparison).iter().map(Finding::to_string).collect();
-    parts.extend((!findings.is_empty()).then(|| findings.join("\n")));
+    let sla = Finding::fact("Verdict", verdict::headline(comparison));
+    let findings: Vec<_> = [sla].iter().chain(&findings(comparison)).map(Finding::to_string).collect();
+    parts.push(findings.join("\n"));
     parts.join("\n\n") + "\n"
 }
 
 pub fn to_html(comparison: &Comparison) -> String {
     let body = html! {
         p.note { (scope(comparison)) }
+        p.headline { (verdict::headline(comparison)) }
+        @if comparison.variants.len() <= MOST_SENTENCES {
+            @for finding in verdict::differences(comparison) { (finding) }
+        }
         @for finding in findings(comparison) { (finding) }
 
         h2 { "Variants" }
         @if let Some(legend) = tables::legend(comparison) { (legend) }
-        (tables::estimates(comparison, &Metric::ALL))
+        @for metrics in ON_THE_PAGE { (tables::estimates(comparison, metrics)) }
         p.note { "Each figure is the mean of the runs' own. Latencies are of the requests that succeeded." }
         div.charts { @for chart in figures::intervals(comparison) { (chart) } }
+
+        @let distributions = figures::distributions(comparison);
+        @if !distributions.is_empty() {
+            h2 { "Distributions" }
+            div.charts { @for chart in distributions { (chart) } }
+        }
 
         @if comparison.variants.len() > 1 {
             h2 { "Differences" }
             p.note { (about_differences(comparison)) }
-            (tables::differences(comparison, &Metric::ALL))
+            @for metrics in ON_THE_PAGE { (tables::differences(comparison, metrics)) }
         }
 
         h2 { "Runs" }
-        (tables::runs(comparison))
+        (tables::runs(comparison).folded("Runs"))
         p { @for run in comparison.variants.iter().flat_map(|variant| &variant.runs) {
-            // The dot keeps a folder's name from passing for a URL's scheme.
-            @let start = if run.folder.starts_with('/') { "" } else { "./" };
-            a href={ (start) (run.folder) "/report.html" } { (run.folder) } " "
+            a href=(link(&run.folder)) { (run.folder) } " "
         } }
     };
     page(&format!("Sojourn: {}", comparison.name), &body)
 }
 
+/// However the folder is named, this stays a path: it can name no scheme and no host.
+fn link(folder: &str) -> String {
+    let start = if folder.starts_with('/') { "/" } else { "./" };
+    format!("{start}{}/report.html", utf8_percent_encode(folder.trim_start_matches('/'), IN_PATH))
+}
+
 fn scope(Comparison { variants, confidence, .. }: &Comparison) -> String {
     let runs: usize = variants.iter().map(|variant| variant.runs.len()).sum();
     format!(
-        "{} variant(s), {runs} run(s); ± gives the {}% confidence interval",
-        variants.len(),
+        "{}, {}; ± gives the {}% confidence interval",
+        counted(variants.len(), "variant"),
+        counted(runs, "run"),
         100.0 * confidence
     )
 }
@@ -92,8 +127,8 @@ fn about_differences(comparison: &Comparison) -> String {
 
 fn findings(comparison: &Comparison) -> Vec<Finding> {
     let single = comparison.variants.iter().any(|variant| variant.runs.len() == 1).then(|| {
-        let text = "A variant with one run has an interval only for its share within the SLA, and only if it has enough \
-                    windows to take it from. Set `repeats`, or add runs with other seeds.";
+        let text = "A variant with one run takes its intervals from its SLA windows, if they are enough. Those are too wide \
+                    if the load changes, and too narrow if queues outlast a window. Run with --repeats, or add runs with other seeds.";
         Finding::fact("Intervals", text)
     });
     single.into_iter().chain(comparison.warnings.iter().map(Finding::warning)).collect()

@@ -14,12 +14,18 @@ fn fields(comparison: &Comparison) -> &[Setting] {
     comparison.variants.first().map_or(&[], |variant| &variant.settings)
 }
 
-pub(super) fn value(setting: &Setting) -> String {
+fn value(setting: &Setting) -> String {
     let text = setting.value_text();
     match text.char_indices().nth(LONGEST_VALUE) {
         Some((end, _)) => format!("{}…", &text[..end]),
         None => text,
     }
+}
+
+/// Names a variant by its values, or by its first few if it has many.
+pub(super) fn label(settings: &[Setting]) -> String {
+    let more = (settings.len() > MOST_FIELD_COLUMNS).then(|| "…".to_owned());
+    settings.iter().take(MOST_FIELD_COLUMNS).map(value).chain(more).collect::<Vec<_>>().join(", ")
 }
 
 pub(super) fn legend(comparison: &Comparison) -> Option<Table> {
@@ -50,7 +56,7 @@ fn by_variant(comparison: &Comparison, metrics: &[Metric], difference: bool) -> 
         ["variant"]
             .into_iter()
             .chain(names)
-            .chain([if difference { "less" } else { "runs" }])
+            .chain([if difference { "against" } else { "runs" }])
             .chain(titles.map(|it| it as &str)),
     );
     for (variant, number) in comparison.variants.iter().zip(1_usize..).skip(difference.into()) {
