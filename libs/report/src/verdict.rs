@@ -3,12 +3,15 @@
 use std::cmp::{Ordering, Reverse};
 
 use sojourn_control::Bottleneck;
-use sojourn_control::record::{NodeOutcome, Record, Sizing, Verdict, WindowOutcome};
-use sojourn_crds::{Autoscaling, ScalingPolicy, Selection, StorageClusterSpec};
+use sojourn_control::record::{Accuracy, NodeOutcome, Record, Sizing, Verdict, WindowOutcome};
+use sojourn_crds::{Autoscaling, Fault, ScalingPolicy, Selection, StorageClusterSpec};
 
-use crate::RunResult;
 use crate::units::{amount, counted, moment, or_missing, percent, rate, time};
 use crate::words::{self, Finding};
+use crate::{RunResult, figures};
+
+/// At this multiple of the load that was seen, limits that the model knows nothing of may come first.
+const FAR_BEYOND: f64 = 4.0;
 
 pub(crate) fn headline(record: &Record) -> String {
     let missed = record.windows.iter().filter(|window| !window.met).count();
@@ -26,7 +29,11 @@ pub(crate) fn headline(record: &Record) -> String {
 
 /// Nothing for a run without requests, nor for misses that an earlier version left unexplained.
 pub(crate) fn limit_and_advice(result: &RunResult) -> Vec<Finding> {
-    let run = Run { record: &result.record, cluster: &result.spec.cluster.spec };
+    let run = Run {
+        record: &result.record,
+        cluster: &result.spec.cluster.spec,
+        faults: &result.spec.experiment.spec.faults,
+    };
     let (limit, advice) = match &causes(run.record)[..] {
         [] if run.record.sla.met && run.record.sla.fraction.is_some() => (run.headroom(), run.saving()),
         [] => return Vec::new(),
@@ -70,6 +77,7 @@ pub(crate) fn name(cause: Bottleneck) -> String {
 struct Run<'a> {
     record: &'a Record,
     cluster: &'a StorageClusterSpec,
+    faults: &'a [Fault],
 }
 
 impl Run<'_> {
@@ -79,12 +87,12 @@ impl Run<'_> {
         scaling.filter(|scaling| scaling.policy != ScalingPolicy::Static)
     }
 
-    /// Figures from a model that this very run has contradicted must say so.
-    fn by_the_model(&self) -> &'static str {
-        match self.record.prediction.as_ref().map(|accuracy| accuracy.verdict) {
-            Some(Verdict::Close) => "by the model",
-            Some(Verdict::Rough) => "by the model, which was only rough here",
-            _ => "by the model, which this run did not bear out",
+    /// To follow any size from a model that this very run did not bear out.
+    fn caveat(&self) -> &'static str {
+        let held = |accuracy: &Accuracy| accuracy.verdict == Verdict::Close && accuracy.in_range > 0.5;
+        match self.record.prediction.as_ref().is_some_and(held) {
+            true => "",
+            false => ". This run did not confirm the model, so check that with another",
         }
     }
 
@@ -95,12 +103,12 @@ impl Run<'_> {
             let load = or_missing(loads.reduce(f64::max), percent);
             return format!("none was reached; in the busiest phase the disks were {load} busy");
         };
+        let (offered, nodes, limit) = (rate(busiest), counted(nodes, "node"), roughly(highest));
+        let unseen =
+            if highest > FAR_BEYOND * busiest { ", if the CPUs and the network keep up" } else { "" };
         format!(
-            "none was reached. The busiest window had {} on {}; {}, that size is safe up to {}",
-            rate(busiest),
-            counted(nodes, "node"),
-            self.by_the_model(),
-            rate(highest)
+            "none was reached. The busiest window had {offered} on {nodes}; the model puts the limit of that size \
+             at {limit}{unseen}"
         )
     }
 
@@ -110,26 +118,26 @@ impl Run<'_> {
                     cluster.nodes"
                 .to_owned();
         };
-        let (model, busiest, size) = (self.by_the_model(), rate(busiest), counted(needed, "node"));
-        if self.scaling().is_some() {
+        // Fewer nodes than copies would give up more than latency.
+        let (needed, busiest) = (needed.max(self.cluster.replication.min(nodes)), rate(busiest));
+        let advice = if self.scaling().is_some() {
             let (used, fixed) = (self.record.node_seconds, f64::from(needed) * self.record.seconds);
-            let cost = format!(
-                "{} node-seconds, against {} for a fixed {size}, which {busiest} need {model}",
+            format!(
+                "{}. Autoscaling took {} node-seconds; the model's size for the peak, {needed}, would take {}",
+                if used <= fixed { "change nothing" } else { "a fixed size may cost less" },
                 amount(used),
                 amount(fixed)
-            );
-            return match used <= fixed {
-                true => format!("change nothing. Autoscaling took {cost}"),
-                false => format!("a fixed size may cost less. Autoscaling took {cost}"),
-            };
-        }
-        match needed.cmp(&nodes) {
-            Ordering::Less => format!("try nodes: {needed}, which is enough for {busiest} {model}"),
-            Ordering::Equal => format!("change nothing: no smaller size is safe at {busiest}, {model}"),
-            Ordering::Greater => {
-                format!("the margin is thin; set nodes: {needed} to be safe at {busiest}, {model}")
+            )
+        } else {
+            match needed.cmp(&nodes) {
+                Ordering::Less => format!("try nodes: {needed}, which the model finds enough for {busiest}"),
+                Ordering::Equal => format!("change nothing: this is the size to have for {busiest}"),
+                Ordering::Greater => {
+                    format!("the margin is thin; set nodes: {needed}, the model's size for {busiest}")
+                }
             }
-        }
+        };
+        advice + self.caveat()
     }
 
     fn cause(&self, cause: Bottleneck, windows: &[&WindowOutcome]) -> String {
@@ -137,13 +145,14 @@ impl Run<'_> {
         let evidence = match cause {
             Bottleneck::Capacity => {
                 record.sizing.map(|Sizing { rate: offered, nodes, highest_rate, .. }| {
-                    let safe =
-                        highest_rate.map(|highest| format!(", a size that is safe up to {}", rate(highest)));
+                    let limit = highest_rate.filter(|limit| *limit < offered).map(roughly);
+                    let limit =
+                        limit.map(|limit| format!(", and the model puts the limit of that size at {limit}"));
                     format!(
                         "{} came to {}{}",
                         rate(offered),
                         counted(nodes, "node"),
-                        safe.unwrap_or_default()
+                        limit.unwrap_or_default()
                     )
                 })
             }
@@ -164,9 +173,21 @@ impl Run<'_> {
             Bottleneck::Failures => Some("the queues were short".to_owned()),
             Bottleneck::Outage(_) => None,
         };
-        let when = windows.first().map_or(0.0, |window| window.start);
+        let when = moment(windows.first().map_or(0.0, |window| window.start));
+        let fault = self.fault_behind(windows).filter(|_| !matches!(cause, Bottleneck::Outage(_)));
+        let fault = fault.map(|fault| format!(", with {}", words::fault(fault))).unwrap_or_default();
         let evidence = evidence.map(|evidence| format!(": {evidence}")).unwrap_or_default();
-        format!("{}, in {} from {} on{evidence}", name(cause), counted(windows.len(), "window"), moment(when))
+        format!("{}, in {} from {when} on{fault}{evidence}", name(cause), counted(windows.len(), "window"))
+    }
+
+    /// One that overlaps most of these windows.
+    fn fault_behind(&self, windows: &[&WindowOutcome]) -> Option<&Fault> {
+        self.faults.iter().find(|fault| {
+            figures::extent(fault, self.record).is_some_and(|(from, to)| {
+                let struck = windows.iter().filter(|it| from < it.start + it.seconds && it.start < to);
+                2 * struck.count() > windows.len()
+            })
+        })
     }
 
     fn against_the_others(
@@ -209,6 +230,9 @@ impl Run<'_> {
                 "give a longer warmup or a larger node.volume.size, so that the nodes hold more, or speed the origin up"
             }
             Bottleneck::DiskSpeed => "raise node.cache, use faster disks, or loosen sla.latency",
+            Bottleneck::Failures if 2 * self.record.requests.dropped > self.record.requests.failed => {
+                "raise maxInFlight or generators: most of those requests were never sent"
+            }
             Bottleneck::Failures => "run again with --requests, and see the statuses in requests.csv",
             Bottleneck::Outage(_) if routing.hedge.is_none() => {
                 "set accessPoints.hedge, so that a read that gets no answer goes to a second replica"
@@ -226,25 +250,34 @@ impl Run<'_> {
                     find one"
                 .to_owned();
         };
-        let (model, offered) = (self.by_the_model(), rate(offered));
-        match self.scaling() {
-            _ if needed <= nodes => format!(
-                "add nodes, and sweep cluster.nodes to see how many: {nodes} should do for a steady {offered} \
-                 {model}, so the queues came from bursts or from earlier windows"
-            ),
-            None => format!("set nodes: {needed}, which {offered} need {model}"),
+        let offered = rate(offered);
+        let advice = match self.scaling() {
+            _ if needed <= nodes => {
+                return format!(
+                    "add nodes, and sweep cluster.nodes to see how many. The model finds {nodes} enough for a steady \
+                     {offered}, so the queues came from bursts, a sudden change or earlier windows"
+                );
+            }
+            None => format!("set nodes: {needed}, the model's size for {offered}"),
             Some(scaling) if needed > scaling.max_nodes => {
-                format!("raise autoscaling.maxNodes to {needed} or more, which {offered} need {model}")
+                format!("raise autoscaling.maxNodes to at least {needed}, the model's size for {offered}")
             }
             Some(scaling) => format!(
-                "the cluster grew too late: {offered} need {needed} nodes {model}. Raise nodes and \
-                 autoscaling.minNodes towards that{}",
+                "the cluster grew too late. Raise nodes and autoscaling.minNodes towards {needed}, the model's size \
+                 for {offered}{}",
                 if scaling.policy == ScalingPolicy::Model {
                     ""
                 } else {
                     ", or set autoscaling.policy: model"
                 }
             ),
-        }
+        };
+        advice + self.caveat()
     }
+}
+
+/// Two significant digits, which is all that a forecast of a limit deserves.
+fn roughly(per_second: f64) -> String {
+    let step = 10_f64.powf(per_second.max(f64::MIN_POSITIVE).log10().floor() - 1.0);
+    format!("about {}", rate((per_second / step).round() * step))
 }

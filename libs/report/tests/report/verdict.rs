@@ -43,7 +43,7 @@ fn an_idle_cluster_is_told_how_far_it_can_shrink_and_how_much_more_it_can_take()
     assert_says(&result, "none was reached", &format!("try nodes: {},", needed(&result)));
     assert_met(&Scenario::at(200).with("cluster.nodes", needed(&result)));
     let highest = result.record.sizing.unwrap().highest_rate.unwrap();
-    assert_met(&Scenario::at(highest as u32));
+    assert_met(&Scenario::at((0.95 * highest) as u32));
     assert!(!Scenario::at((1.25 * highest) as u32).run().record.sla.met, "{highest}");
 }
 
@@ -91,6 +91,19 @@ fn what_more_nodes_cannot_cure_is_not_put_down_to_their_number() {
     assert_says(&strict.run(), "the disks' speed", "raise node.cache, use faster disks");
     let distant = Scenario::at(100).with("experiment.simulation.networkDelay", "15ms");
     assert_says(&distant.run(), "the access points, the network", "raise accessPoints.replicas");
+}
+
+#[test]
+fn requests_that_were_never_sent_are_not_held_against_the_cluster() {
+    let scenario = Scenario::at(300).with("experiment.maxInFlight", 3);
+    assert_says(&scenario.run(), "failed requests", "raise maxInFlight");
+}
+
+#[test]
+fn a_fault_that_explains_the_misses_is_named() {
+    let slow = json!([{"kind": "slow", "at": "15s", "duration": "10s", "factor": 2}]);
+    let text = Scenario::at(400).with("experiment.faults", slow).run().to_text();
+    assert!(text.contains("from 15 s on, with all nodes slowed 2×"), "{text}");
 }
 
 #[test]
