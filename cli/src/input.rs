@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
+use serde::de::DeserializeOwned;
 use sojourn_crds::{ExperimentSpec, Invalid, MAX_FILE_BYTES, Manifest, Named, StorageClusterSpec};
 use sojourn_loadgen::file_source;
 use sojourn_workload::Workload;
@@ -60,6 +61,11 @@ impl Job {
         };
         prepare().map_err(|invalid| Failure::bad_input(run.blame(invalid)))
     }
+}
+
+/// A flag's value, spelled as in a spec and refused with the same message.
+pub fn named<T: DeserializeOwned>(text: &str) -> Result<T, Invalid> {
+    sojourn_crds::from_value(text.into(), "")
 }
 
 /// A spec or parameter file, or standard input for `-`. One that is too large is read only far enough to tell.

@@ -38,15 +38,11 @@ pub struct Args {
     #[arg(long, default_value = "10s")]
     duration: Span,
     /// How to read, as in spec.node.io: auto, uring or threads
-    #[arg(long, default_value = "auto", value_parser = io_mode)]
+    #[arg(long, default_value = "auto", value_parser = crate::input::named::<IoMode>)]
     io: IoMode,
     /// The parameter file to write [default: in a new folder under sojourn-results]
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
-}
-
-fn io_mode(name: &str) -> Result<IoMode, &'static str> {
-    serde_json::from_value(name.into()).map_err(|_| "write auto, uring or threads")
 }
 
 /// Times are in seconds.

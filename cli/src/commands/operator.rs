@@ -23,7 +23,7 @@ pub struct Args {
     image: String,
 
     /// When that image is pulled: Always, IfNotPresent or Never
-    #[arg(long, value_name = "POLICY", value_parser = pull_policy)]
+    #[arg(long, value_name = "POLICY", value_parser = crate::input::named::<PullPolicy>)]
     image_pull_policy: Option<PullPolicy>,
 
     /// Serve this namespace alone
@@ -45,10 +45,6 @@ pub struct Args {
     /// The port for health and metrics
     #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:0")]
     admin_listen: SocketAddr,
-}
-
-fn pull_policy(text: &str) -> Result<PullPolicy, sojourn_crds::Invalid> {
-    sojourn_crds::from_value(text.into(), "")
 }
 
 fn variable(text: &str) -> Result<Variable, Box<dyn std::error::Error + Send + Sync>> {

@@ -12,9 +12,7 @@ impl RunResult {
             tables::tenants(&self.record.tenants),
         ];
         parts.extend(tables.iter().filter(|table| !table.is_empty()).map(ToString::to_string));
-        let findings = words::verdict(self).into_iter().chain(words::particulars(self));
-        let findings = findings.map(|finding| finding.to_string());
-        parts.push(findings.collect::<Vec<_>>().join("\n"));
+        parts.push(words::lines(words::verdict(self).into_iter().chain(words::particulars(self))));
         parts.join("\n\n") + "\n"
     }
 }

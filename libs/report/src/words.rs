@@ -34,6 +34,11 @@ impl fmt::Display for Finding {
     }
 }
 
+/// For a terminal, a line each.
+pub fn lines(findings: impl IntoIterator<Item = Finding>) -> String {
+    findings.into_iter().map(|finding| finding.to_string()).collect::<Vec<_>>().join("\n")
+}
+
 impl Render for Finding {
     fn render(&self) -> Markup {
         html! {

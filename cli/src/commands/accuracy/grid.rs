@@ -23,7 +23,7 @@ pub enum Mode {
 #[command(next_help_heading = "The grid")]
 pub struct Grid {
     /// [default: random,primary,leastOutstanding,c3]
-    #[arg(long, value_delimiter = ',', value_parser = selection)]
+    #[arg(long, value_delimiter = ',', value_parser = crate::input::named::<Selection>)]
     selections: Vec<Selection>,
     /// [default: poisson,selfSimilar,diurnal; with --what-if, poisson]
     #[arg(long, value_delimiter = ',')]
@@ -46,10 +46,6 @@ pub struct Grid {
     /// Each cell's length [default: 300 for 3 nodes down to 60 for 15 or more; with --real, 30]
     #[arg(long, value_parser = clap::value_parser!(u64).range(1..=86_400))]
     seconds: Option<u64>,
-}
-
-fn selection(text: &str) -> Result<Selection, Invalid> {
-    sojourn_crds::from_value(text.into(), "")
 }
 
 fn or<T: Clone>(given: &[T], usual: &[T]) -> Vec<T> {

@@ -4,7 +4,7 @@ use sojourn_analysis::{Analysis, Arrivals, Hurst, Kind, Objects};
 use sojourn_report::page::{html, page};
 use sojourn_report::table::Table;
 use sojourn_report::units::{bytes, count, number, or_missing, percent, time, time_unit};
-use sojourn_report::words::Finding;
+use sojourn_report::words::{self, Finding};
 
 use super::charts;
 
@@ -12,8 +12,7 @@ const IMITATION: &str =
     "An experiment with reads like these, though each key is drawn independently of the last:";
 
 pub fn to_text(name: &str, analysis: &Analysis) -> String {
-    let findings: Vec<_> = findings(analysis).iter().map(ToString::to_string).collect();
-    let mut parts = vec![name.to_owned(), findings.join("\n")];
+    let mut parts = vec![name.to_owned(), words::lines(findings(analysis))];
     parts.extend(tables(analysis).map(|table| table.to_string()));
     parts.extend(analysis.experiment.iter().map(|experiment| format!("{IMITATION}\n\n{experiment}")));
     parts.join("\n\n") + "\n"

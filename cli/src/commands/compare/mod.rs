@@ -179,7 +179,6 @@ impl Compared {
             findings.push(Finding::fact("Widest gap", format!("{}, by {}", words::stage(stage), time(gap))));
         }
         findings.extend(self.warnings.iter().map(Finding::warning));
-        let findings: Vec<_> = findings.iter().map(Finding::to_string).collect();
-        format!("{stages}\n\n{shares}\n\n{}\n", findings.join("\n"))
+        format!("{stages}\n\n{shares}\n\n{}\n", words::lines(findings))
     }
 }

@@ -6,7 +6,7 @@ use sojourn_control::record::{PhaseOutcome, StageSeconds};
 use sojourn_crds::Span;
 use sojourn_model::{ModelName, Parameters};
 use sojourn_report::RunResult;
-use sojourn_report::units::number;
+use sojourn_report::units::{counted, number};
 
 use super::Args;
 use super::observed::Observed;
@@ -72,7 +72,7 @@ impl Basis {
                 });
                 Ok(Predicted {
                     model: prediction.model,
-                    basis: format!("a steady {} req/s on {nodes} node(s)", number(rate)),
+                    basis: format!("a steady {} req/s on {}", number(rate), counted(nodes, "node")),
                     stages,
                     within: observed
                         .within

@@ -14,9 +14,8 @@ use super::result::{LoadResult, Moment};
 
 impl LoadResult {
     pub fn to_text(&self) -> String {
-        let findings: Vec<_> = self.findings().iter().map(ToString::to_string).collect();
         let tables: Vec<_> = self.tables().map(|table| table.to_string()).collect();
-        format!("{}\n\n{}\n\n{}\n", self.url, tables.join("\n\n"), findings.join("\n"))
+        format!("{}\n\n{}\n\n{}\n", self.url, tables.join("\n\n"), words::lines(self.findings()))
     }
 
     pub fn to_html(&self, measured: &Measured) -> String {

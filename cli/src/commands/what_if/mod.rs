@@ -28,7 +28,7 @@ struct Question {
     rate: Rates,
 
     /// Ask another model than the file's: meanField, mm1, union, odopr or noWta
-    #[arg(long, value_parser = model_name)]
+    #[arg(long, value_parser = crate::input::named::<ModelName>)]
     model: Option<ModelName>,
 
     /// Also write the answers as CSV
@@ -38,10 +38,6 @@ struct Question {
     /// Also draw the answers, as SVG
     #[arg(long, value_name = "FILE")]
     plot: Option<PathBuf>,
-}
-
-fn model_name(text: &str) -> Result<ModelName, sojourn_crds::Invalid> {
-    sojourn_crds::from_value(text.into(), "")
 }
 
 impl Question {

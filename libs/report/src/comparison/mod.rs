@@ -12,7 +12,7 @@ use sojourn_sweep::{Comparison, Metric};
 use crate::page::page;
 use crate::result::{ReadError, read_versioned};
 use crate::units::counted;
-use crate::words::Finding;
+use crate::words::{self, Finding};
 
 pub const FILE: &str = "comparison.json";
 
@@ -62,8 +62,7 @@ pub fn to_text(comparison: &Comparison) -> String {
         ));
     }
     let sla = Finding::fact("Verdict", verdict::headline(comparison));
-    let findings: Vec<_> = [sla].iter().chain(&findings(comparison)).map(Finding::to_string).collect();
-    parts.push(findings.join("\n"));
+    parts.push(words::lines([sla].into_iter().chain(findings(comparison))));
     parts.join("\n\n") + "\n"
 }
 
