@@ -54,7 +54,7 @@ pub fn write_comparison(compared: &Comparison, folder: &Path) -> anyhow::Result<
     write_file(&folder.join("report.html"), comparison::to_html(compared))
 }
 
-fn redraw(path: &Path) -> Outcome<(PathBuf, Recorded)> {
+pub fn redraw(path: &Path) -> Outcome<(PathBuf, Recorded)> {
     let (file, recorded) = recorded::read(path)?;
     let page = file.with_file_name("report.html");
     match &recorded {

@@ -124,7 +124,7 @@ fn a_simulated_runs_log_is_analysed_and_its_imitation_runs() {
     let found = folder.json("analyze run/requests.csv --out found");
     assert_eq!((&found["requests"], &found["keys"]), (&run["requests"]["scheduled"], &json!(500)));
     assert!((found["hurst"]["whittle"].as_f64().unwrap() - 0.5).abs() < 0.04);
-    assert_eq!(folder.read("found/report.html").matches("<svg").count(), 11);
+    assert_eq!(folder.read("found/report.html").matches("<figure").count(), 11);
     let imitation = folder.json("run found/imitation.yaml --backend sim");
     assert!(
         (imitation["spec"]["experiment"]["spec"]["keys"]["exponent"].as_f64().unwrap() - 0.7).abs() < 0.03

@@ -59,8 +59,13 @@ fn names_stay_text_in_every_page() {
 #[ignore = "needs chromium; .ci/run installs it"]
 fn chromium_shows_every_page_legibly_with_no_error_and_no_request() {
     let place = reports();
+    let served = Served::start(json!({"nodes": 1}));
+    place.json(&format!(
+        "load {}/object-1 --rate 40 --duration 1s --out load",
+        served.url().as_str().unwrap()
+    ));
     let mut browser = Chromium::start(&place);
-    for folder in PAGES {
+    for folder in PAGES.into_iter().chain(["load"]) {
         browser.open(&place.path(&folder.replace('#', "%23")).join("report.html"));
         for (width, scheme) in [(1280, "light"), (1280, "dark"), (820, "light"), (390, "dark")] {
             browser.emulate(width, scheme);

@@ -164,9 +164,14 @@ pub(crate) fn stages(record: &Record) -> Option<Chart> {
         _ => words::stage(stage),
     });
     let bars = |stages: [(Stage, f64); 4]| (0..).map(f64::from).zip(stages.map(|(_, seconds)| seconds));
+    let is_predicted = |(place, _): &(f64, f64)| observed[*place as usize].0 != Stage::Backlog;
     let predicted = record.prediction.iter().filter_map(|accuracy| accuracy.stages);
     let chart = Chart::new("Stages", Axis::named(names), times("mean time a request"))
         .with("observed", Stroke::Bars, bars(observed))
-        .with("predicted", Stroke::Bars, predicted.flat_map(|stages| bars(stages.by_stage())));
+        .with(
+            "predicted",
+            Stroke::Bars,
+            predicted.flat_map(|stages| bars(stages.by_stage()).filter(is_predicted)),
+        );
     Some(chart)
 }

@@ -39,6 +39,7 @@ impl RunResult {
             @if let Some(chart) = figures::stages(record) {
                 h2 { "Where the time went" }
                 div.charts { (chart) (tables::stages(record)) }
+                p.note { "Rate control holds requests in the backlog. No model tells that wait from the disk queue." }
             }
 
             h2 { "How it was run" }

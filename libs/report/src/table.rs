@@ -74,7 +74,12 @@ impl Render for Table {
         let figures: Vec<bool> = (0..self.header.len()).map(|column| self.holds_figures(column)).collect();
         html! {
             div.table { table {
-                thead { tr { @for (name, figure) in self.header.iter().zip(&figures) { th.figure[*figure] { (name) } } } }
+                thead { tr { @for (name, figure) in self.header.iter().zip(&figures) {
+                    // A field's path may break after its dots.
+                    th.figure[*figure] { @for part in name.split_inclusive('.') {
+                        (part) @if part.strip_suffix('.').is_some_and(|word| !word.ends_with(char::is_numeric)) { wbr; }
+                    } }
+                } } }
                 tbody { @for row in &self.rows {
                     tr { @for (cell, figure) in row.iter().zip(&figures) { td.figure[*figure].sentence[cell.len() > 2 * LONGEST_FIGURE] { (cell) } } }
                 } }

@@ -8,7 +8,7 @@ use sojourn_crds::{Autoscaling, Fault, ScalingPolicy, Selection, StorageClusterS
 
 use crate::units::{amount, counted, moment, or_missing, percent, rate, time};
 use crate::words::{self, Finding};
-use crate::{RunResult, figures};
+use crate::{Backend, RunResult, figures};
 
 /// At this multiple of the load that was seen, limits that the model knows nothing of may come first.
 const FAR_BEYOND: f64 = 4.0;
@@ -33,6 +33,7 @@ pub(crate) fn limit_and_advice(result: &RunResult) -> Vec<Finding> {
         record: &result.record,
         cluster: &result.spec.cluster.spec,
         faults: &result.spec.experiment.spec.faults,
+        backend: result.backend,
     };
     let (limit, advice) = match &causes(run.record)[..] {
         [] if run.record.sla.met && run.record.sla.fraction.is_some() => (run.headroom(), run.saving()),
@@ -78,6 +79,7 @@ struct Run<'a> {
     record: &'a Record,
     cluster: &'a StorageClusterSpec,
     faults: &'a [Fault],
+    backend: Backend,
 }
 
 impl Run<'_> {
@@ -123,9 +125,10 @@ impl Run<'_> {
         let advice = if self.scaling().is_some() {
             let (used, fixed) = (self.record.node_seconds, f64::from(needed) * self.record.seconds);
             format!(
-                "{}. Autoscaling took {} node-seconds; the model's size for the peak, {needed}, would take {}",
+                "{}. Autoscaling took {} node-seconds; a fixed {}, enough for the peak, would take {}",
                 if used <= fixed { "change nothing" } else { "a fixed size may cost less" },
                 amount(used),
+                counted(needed, "node"),
                 amount(fixed)
             )
         } else {
@@ -223,6 +226,10 @@ impl Run<'_> {
                 "set accessPoints.selection: c3, which uses every replica, or raise node.cache"
             }
             Bottleneck::HotKey(_) => "raise node.cache or replication; more nodes will not help",
+            Bottleneck::AccessPoint if self.backend == Backend::Local => {
+                "all processes share this machine's CPUs, so free some, lower the rate, or use --backend sim. With \
+                 cores to spare, raise accessPoints.replicas"
+            }
             Bottleneck::AccessPoint => {
                 "raise accessPoints.replicas or .threads, or use more or quieter CPUs; more nodes will not help"
             }

@@ -207,7 +207,7 @@ async fn keep(
         [(comparison::FILE, comparison::to_json(&compared)), ("report.html", comparison::to_html(&compared))];
     let (stored, left_out) =
         results::build(experiment, report.status.cluster.as_deref().unwrap_or_default(), &files);
-    if !left_out.is_empty() {
+    if left_out.contains(&comparison::FILE) {
         return Ok(Some(Why::new(
             "ResultTooLarge",
             "a ConfigMap cannot hold the comparison; use fewer runs",

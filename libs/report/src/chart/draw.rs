@@ -136,7 +136,6 @@ impl Canvas<'_> {
             .sum();
         let is_jagged = length > i64::from(LONGEST_DASHED * self.width);
         match stroke {
-            Stroke::Guide => line(pixels, 1),
             Stroke::Intervals => {
                 let means: Vec<_> = pixels.iter().copied().skip(1).step_by(3).collect();
                 for bar in pixels.chunks_exact(3).filter(|bar| bar[0] != bar[2]) {
@@ -145,8 +144,8 @@ impl Canvas<'_> {
                 }
                 line(&means, 1).and(dots(&means, 4))
             }
-            Stroke::Solid | Stroke::Dashed if is_jagged => line(pixels, 1),
-            Stroke::Solid if length > 0 => line(pixels, 2),
+            Stroke::Solid | Stroke::Dashed | Stroke::Guide if is_jagged => line(pixels, 1),
+            Stroke::Solid | Stroke::Guide if length > 0 => line(pixels, 2),
             Stroke::Dashed if length > 0 => {
                 self.area.draw(&DashedPathElement::new(thin::line(pixels), 7, 5, colour.stroke_width(2)))
             }
