@@ -3,17 +3,15 @@
 use std::time::Duration;
 
 use bytes::Bytes;
-use http_body_util::{BodyExt, Limited};
-use hyper::header::AUTHORIZATION;
-use hyper::{Method, Request, StatusCode};
+use hyper::Method;
 use hyper_util::client::legacy::connect::HttpConnector;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::admin::{MAX_MESSAGE_BYTES, Token};
+use crate::admin::Token;
+use crate::peer::{Message, PeerClient, parsed};
 use crate::pool::{Keep, Pool};
 use crate::server::IDLE_TIMEOUT;
-use crate::{Body, with_causes};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
 const MAX_IDLE_PER_ADDRESS: usize = 1024;
@@ -39,14 +37,13 @@ pub struct AdminError {
 /// Calls admin ports with the cluster's token. Addresses are `host:port`.
 #[derive(Clone, Debug)]
 pub struct AdminClient {
-    http: HttpClient,
-    token: Token,
+    client: PeerClient,
     timeout: Duration,
 }
 
 impl AdminClient {
     pub fn new(token: Token, timeout: Duration) -> Self {
-        Self { http: pooled(), token, timeout }
+        Self { client: PeerClient::new(token), timeout }
     }
 
     pub async fn get<T: DeserializeOwned>(&self, address: &str, path: &str) -> Result<T, AdminError> {
@@ -70,24 +67,15 @@ impl AdminClient {
         path: &str,
         body: serde_json::Result<Vec<u8>>,
     ) -> Result<T, AdminError> {
-        let exchange = async {
-            let request = Request::builder()
-                .method(method.clone())
-                .uri(format!("http://{address}{path}"))
-                .header(AUTHORIZATION, self.token.header())
-                .body(Body::from(body?))?;
-            let (head, body) = self.http.request(request).await?.into_parts();
-            let body: Bytes = Limited::new(body, MAX_MESSAGE_BYTES).collect().await?.to_bytes();
-            if head.status != StatusCode::OK {
-                return Err(format!("{}: {}", head.status, String::from_utf8_lossy(&body).trim()).into());
-            }
-            Ok::<T, Box<dyn std::error::Error + Send + Sync>>(serde_json::from_slice(&body)?)
+        let failed = |cause: String| AdminError {
+            method: method.clone(),
+            address: address.to_owned(),
+            path: path.to_owned(),
+            cause,
         };
-        let cause = match tokio::time::timeout(self.timeout, exchange).await {
-            Ok(Ok(answer)) => return Ok(answer),
-            Ok(Err(error)) => with_causes(&*error),
-            Err(_) => format!("no answer within {:?}", self.timeout),
-        };
-        Err(AdminError { method, address: address.to_owned(), path: path.to_owned(), cause })
+        let body = Bytes::from(body.map_err(|error| failed(error.to_string()))?);
+        let message = Message { method: method.clone(), ..Message::post(path, body) };
+        let reply = self.client.send(address, None, message, self.timeout).await;
+        reply.and_then(|reply| parsed(&reply)).map_err(|error| failed(error.to_string()))
     }
 }
