@@ -11,11 +11,12 @@ use hyper::{Response, StatusCode, Uri};
 use hyper_util::client::legacy::Client;
 use hyper_util::rt::TokioExecutor;
 use sojourn_wire::Body;
+use sojourn_wire::tls::{Trust, connector};
 use sojourn_workload::Source;
 use tempfile::NamedTempFile;
 use tokio::time::timeout;
 
-use crate::server::{Trust, Url, connector};
+use crate::server::Url;
 
 const MOST_REDIRECTS: usize = 5;
 const SILENCE_TOLERATED: Duration = Duration::from_secs(60);

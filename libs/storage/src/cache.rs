@@ -1,6 +1,5 @@
 //! The memory cache: least recently used, bounded in bytes.
 
-use std::borrow::Borrow;
 use std::hash::Hash;
 use std::time::Duration;
 
@@ -40,18 +39,12 @@ impl<K: Hash + Eq, V> Cache<K, V> {
     }
 
     /// Finds an entry and makes it the most recent.
-    pub fn get<Q: Hash + Eq + ?Sized>(&mut self, key: &Q) -> Option<&V>
-    where
-        K: Borrow<Q>,
-    {
+    pub fn get(&mut self, key: &K) -> Option<&V> {
         self.entries.get(key).map(|entry| &entry.value)
     }
 
     /// Looks without counting as a use.
-    pub fn contains<Q: Hash + Eq + ?Sized>(&self, key: &Q) -> bool
-    where
-        K: Borrow<Q>,
-    {
+    pub fn contains(&self, key: &K) -> bool {
         self.entries.contains(key)
     }
 

@@ -15,7 +15,7 @@ use crate::{Body, with_causes};
 
 const BUDGET_BYTES: usize = 32 << 20;
 /// How long a body may pause.
-pub const BODY_TIMEOUT: Duration = Duration::from_secs(30);
+const BODY_TIMEOUT: Duration = Duration::from_secs(30);
 
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum NotTaken {

@@ -125,10 +125,6 @@ impl To {
 }
 
 impl Upload {
-    pub fn put(self, headers: &mut HeaderMap) {
-        insert(headers, UPLOAD, format!("id={}, chunk={}, bytes={}", self.id, self.chunk, self.bytes));
-    }
-
     pub fn of(headers: &HeaderMap) -> Option<Self> {
         let [id, chunk, bytes] = members(headers.get(UPLOAD)?, ["id", "chunk", "bytes"])?;
         Some(Self { id: id.parse().ok()?, chunk: chunk.parse().ok()?, bytes: bytes.parse().ok()? })
@@ -153,8 +149,8 @@ impl Message {
         Self::post(path, serde_json::to_vec(value).expect("messages hold only names and numbers").into())
     }
 
-    pub fn about(mut self, upload: Upload) -> Self {
-        upload.put(&mut self.headers);
+    pub fn about(mut self, Upload { id, chunk, bytes }: Upload) -> Self {
+        insert(&mut self.headers, UPLOAD, format!("id={id}, chunk={chunk}, bytes={bytes}"));
         self
     }
 }

@@ -11,7 +11,8 @@ use bytes::Bytes;
 use hyper::HeaderMap;
 use parking_lot::Mutex;
 use sojourn_crds::ExperimentSpec;
-use sojourn_wire::{clock, process};
+pub use sojourn_wire::tls::Trust;
+use sojourn_wire::{clock, process, tls};
 use sojourn_workload::{Share, Workload};
 use tokio_util::sync::CancellationToken;
 
@@ -20,8 +21,6 @@ use self::measured::Collector;
 pub use self::measured::{Details, Measured, Stretch};
 pub use self::url::{BadUrl, Url};
 use crate::engine::Engine;
-pub use sojourn_wire::tls::Trust;
-pub(crate) use sojourn_wire::tls::connector;
 
 /// Time for the threads to start.
 const START_NOTICE: Duration = Duration::from_millis(20);
@@ -137,8 +136,8 @@ impl Load {
         Ok(measured)
     }
 
-    fn connector(&self) -> anyhow::Result<sojourn_wire::tls::Connector> {
-        connector(&self.trust, self.url.base().scheme_str() == Some("https"))
+    fn connector(&self) -> anyhow::Result<tls::Connector> {
+        tls::connector(&self.trust, self.url.base().scheme_str() == Some("https"))
     }
 }
 

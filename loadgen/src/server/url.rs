@@ -24,10 +24,6 @@ pub struct Url {
 }
 
 impl Url {
-    pub fn has_placeholder(text: &str) -> bool {
-        text.contains(PLACEHOLDER)
-    }
-
     /// The key goes where the URL says `{key}`; failing that, at the end of its path if `with_keys`.
     pub fn parse(text: &str, with_keys: bool) -> Result<Self, BadUrl> {
         let refuse = |problem| BadUrl { url: text.to_owned(), problem };
@@ -40,7 +36,7 @@ impl Url {
         if authority.contains('@') {
             return Err(refuse("holds a user name; send it in a header, as in -H 'Authorization: Basic …'"));
         }
-        if Self::has_placeholder(authority) || target.matches(PLACEHOLDER).count() > 1 {
+        if authority.contains(PLACEHOLDER) || target.matches(PLACEHOLDER).count() > 1 {
             return Err(refuse("may hold {key} once, in its path or its query"));
         }
         let slash = if target.starts_with('/') { "" } else { "/" };
