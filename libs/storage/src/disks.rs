@@ -9,14 +9,14 @@ use sojourn_stats::{Feedback, NodeActivity, Parallelism};
 use crate::Faults;
 use crate::service_time::ServiceTime;
 
-/// The most reads that wait for one disk. At 8 ms a read, the last of them would wait nearly as long as
-/// an access point's default timeout, so a longer queue would only hold reads that nobody waits for.
+/// The most jobs that wait for one disk. At 8 ms a job, the last of them would wait nearly as long as
+/// an access point's default timeout, so a longer queue would only hold jobs that nobody waits for.
 pub const DISK_QUEUE_LIMIT: usize = 1024;
 
-/// How many reads an unshaped disk is given at once: enough to keep a solid-state drive busy.
+/// How many jobs an unshaped disk is given at once: enough to keep a solid-state drive busy.
 pub const UNSHAPED_DEPTH: u32 = 64;
 
-/// About how many of the latest reads the reported pace averages: enough to steady it, few enough to follow a change.
+/// About how many of the latest jobs the reported pace averages: enough to steady it, few enough to follow a change.
 const PACE_READS: u32 = 6;
 
 /// What a disk is asked to do. All kinds share its queue and its service time.
@@ -37,7 +37,7 @@ pub enum Submitted<T> {
     Refused(T),
 }
 
-/// A read that holds one of a disk's slots until the caller reports it to [`Disks::finish`].
+/// A job that holds one of a disk's slots until the caller reports it to [`Disks::finish`].
 #[derive(Debug, PartialEq, Eq)]
 pub struct Started<T> {
     pub job: T,
@@ -45,7 +45,7 @@ pub struct Started<T> {
     /// The time that it spent in the queue.
     pub wait: Duration,
     pub start: Duration,
-    /// The read must not complete before this. On an unshaped disk it is `start`.
+    /// The job must not complete before this. On an unshaped disk it is `start`.
     pub hold_until: Duration,
 }
 
@@ -118,9 +118,9 @@ impl<T> Disks<T> {
         }
     }
 
-    /// Ends a read that began at `start`, and gives its slot to the read that has waited longest.
+    /// Ends a job that began at `start`, and gives its slot to the job that has waited longest.
     ///
-    /// `end` is the later of the read's `hold_until` and the end of the real read. The next read starts
+    /// `end` is the later of the job's `hold_until` and the end of its real work. The next job starts
     /// then, however late this call is made, so that a late timer does not slow the device.
     pub fn finish(
         &mut self,
@@ -205,7 +205,7 @@ impl<T> Disks<T> {
         Parallelism { disks: self.disks.len() as u32, slots: self.peak_in_service }
     }
 
-    /// The reads in service or waiting, over all disks.
+    /// The jobs in service or waiting, over all disks.
     pub fn outstanding(&self) -> usize {
         self.disks.iter().map(|disk| disk.in_service as usize + disk.waiting.len()).sum()
     }

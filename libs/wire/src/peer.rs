@@ -25,7 +25,8 @@ pub const VIEW: &str = "/.peer/view";
 pub const HOLDS: &str = "/.peer/holds";
 /// Send a [`Listing`], and get a [`Page`].
 pub const LIST: &str = "/.peer/list";
-/// Send ids, and get the records of those that the node has intact, in the volume's format.
+/// Send ids. The reply has how many of them it covers, in four bytes, and then the records of those that the node
+/// has intact, in the volume's format.
 pub const RECORDS: &str = "/.peer/records";
 /// Send an [`Upload`] header, and get that chunk.
 pub const CHUNK: &str = "/.peer/chunk";
