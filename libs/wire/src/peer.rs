@@ -25,7 +25,8 @@ pub const VIEW: &str = "/.peer/view";
 pub const HOLDS: &str = "/.peer/holds";
 /// Send a [`Listing`], and get a [`Page`].
 pub const LIST: &str = "/.peer/list";
-/// Send ids, and get the records of those that the node has intact, in the volume's format.
+/// Send ids. The reply has how many of them it covers, in four bytes, and then the records of those that the node
+/// has intact, in the volume's format.
 pub const RECORDS: &str = "/.peer/records";
 /// Send an [`Upload`] header, and get that chunk.
 pub const CHUNK: &str = "/.peer/chunk";
@@ -125,10 +126,6 @@ impl To {
 }
 
 impl Upload {
-    pub fn put(self, headers: &mut HeaderMap) {
-        insert(headers, UPLOAD, format!("id={}, chunk={}, bytes={}", self.id, self.chunk, self.bytes));
-    }
-
     pub fn of(headers: &HeaderMap) -> Option<Self> {
         let [id, chunk, bytes] = members(headers.get(UPLOAD)?, ["id", "chunk", "bytes"])?;
         Some(Self { id: id.parse().ok()?, chunk: chunk.parse().ok()?, bytes: bytes.parse().ok()? })
@@ -153,8 +150,8 @@ impl Message {
         Self::post(path, serde_json::to_vec(value).expect("messages hold only names and numbers").into())
     }
 
-    pub fn about(mut self, upload: Upload) -> Self {
-        upload.put(&mut self.headers);
+    pub fn about(mut self, Upload { id, chunk, bytes }: Upload) -> Self {
+        insert(&mut self.headers, UPLOAD, format!("id={id}, chunk={chunk}, bytes={bytes}"));
         self
     }
 }
