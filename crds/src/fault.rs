@@ -5,7 +5,7 @@ use std::time::Duration;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{Invalid, Span, StorageClusterSpec};
+use crate::{Invalid, LONGEST_LOAD, Span, StorageClusterSpec};
 
 const MAX_FAULTS: usize = 256;
 
@@ -104,7 +104,7 @@ impl Fault {
         self.nodes
             .iter()
             .try_for_each(|node| Invalid::unless_within(&field("nodes"), *node, 0..=most - 1))?;
-        let year = Span::secs(366 * 86_400);
+        let year = LONGEST_LOAD;
         Invalid::unless_within(&field("at"), self.at.unwrap_or_default(), Span::ZERO..=year)?;
         Invalid::unless_within(&field("duration"), self.duration.unwrap_or(year), Span::micros(1)..=year)?;
         Invalid::unless_within(&field("period"), Span(self.period()), Span::micros(100)..=year)?;

@@ -1,11 +1,9 @@
 //! Sizes and durations as people write them: `16Ki`, `50ms`.
 
-use std::borrow::Cow;
 use std::fmt;
 use std::str::FromStr;
 use std::time::Duration;
 
-use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use serde_json::Value;
 
@@ -79,16 +77,6 @@ impl fmt::Display for ByteSize {
     }
 }
 
-impl JsonSchema for ByteSize {
-    fn schema_name() -> Cow<'static, str> {
-        "ByteSize".into()
-    }
-
-    fn json_schema(_: &mut SchemaGenerator) -> Schema {
-        json_schema!({"x-kubernetes-int-or-string": true})
-    }
-}
-
 /// A duration, written with its unit: `250us`, `1.5ms`, `2m30s`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Span(pub Duration);
@@ -144,17 +132,6 @@ impl fmt::Display for Span {
     }
 }
 
-impl JsonSchema for Span {
-    fn schema_name() -> Cow<'static, str> {
-        "Span".into()
-    }
-
-    // Not only a string: a bare 0 is a duration too.
-    fn json_schema(_: &mut SchemaGenerator) -> Schema {
-        json_schema!({"x-kubernetes-int-or-string": true})
-    }
-}
-
 macro_rules! written_as_text {
     ($($quantity:ty),*) => {$(
         impl Serialize for $quantity {
@@ -176,6 +153,25 @@ macro_rules! written_as_text {
 }
 
 written_as_text!(ByteSize, Span);
+
+/// Gives types the schema of a value that is written as a whole number or as text.
+macro_rules! int_or_string_schema {
+    ($($name:ident),*) => {$(
+        impl schemars::JsonSchema for $name {
+            fn schema_name() -> std::borrow::Cow<'static, str> {
+                stringify!($name).into()
+            }
+
+            fn json_schema(_: &mut schemars::SchemaGenerator) -> schemars::Schema {
+                schemars::json_schema!({"x-kubernetes-int-or-string": true})
+            }
+        }
+    )*};
+}
+pub(crate) use int_or_string_schema;
+
+// A duration is not only a string: a bare 0 is one too.
+int_or_string_schema!(ByteSize, Span);
 
 #[cfg(test)]
 mod tests {
