@@ -45,7 +45,7 @@ impl ExperimentSpec {
     }
 
     /// The first field that makes the load write or delete.
-    pub fn writing_field(&self) -> Option<String> {
+    pub(crate) fn writing_field(&self) -> Option<String> {
         let of_trace =
             self.trace.as_ref().filter(|trace| trace.writes).map(|_| "spec.trace.writes".to_owned());
         of_trace.or_else(|| self.mixes().find(|(_, mix)| !mix.only_reads()).map(|(field, _)| field))

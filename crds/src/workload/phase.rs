@@ -7,7 +7,7 @@ use crate::{Invalid, Span};
 
 /// Requests a second.
 pub const MAX_RATE: f64 = 10_000_000.0;
-pub const MAX_PHASES: usize = 1000;
+const MAX_PHASES: usize = 1000;
 /// Times are drawn as floating-point seconds, which still resolve 4 ns after a year.
 pub const LONGEST_LOAD: Span = Span::secs(366 * 86_400);
 

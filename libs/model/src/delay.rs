@@ -80,7 +80,7 @@ impl Delay {
     }
 
     /// The same shape, stretched to another mean in seconds.
-    pub fn with_mean(&self, mean: f64) -> Self {
+    pub(crate) fn with_mean(&self, mean: f64) -> Self {
         let factor = mean / self.mean();
         if (factor - 1.0).abs() < 1e-6 {
             return self.clone();

@@ -27,7 +27,7 @@ pub use keys::KeySpace;
 pub use outline::Outline;
 pub use request::{KeyId, Method, Request, Share};
 pub use schedule::Schedule;
-pub use series::{MAX_SERIES_ROWS, Series};
+pub use series::Series;
 pub use source::Source;
 pub use trace::TraceSummary;
 pub use workload::{Receiver, Workload};

@@ -9,7 +9,7 @@ use crate::file::{Clock, FileError, NANOS, Record, Role, Table, may_be_thousands
 use crate::{Source, TraceSummary};
 
 /// A series is held in memory: 48 days of seconds, or 8 years of minutes.
-pub const MAX_SERIES_ROWS: usize = 1 << 22;
+const MAX_SERIES_ROWS: usize = 1 << 22;
 
 #[derive(Debug)]
 pub struct Series {

@@ -123,7 +123,7 @@ impl Union {
     }
 
     /// P_inf = P_conn + P_net: the share of requests that would run into a timeout.
-    pub fn timeout_share(&self, rate: f64, nodes: u32) -> f64 {
+    fn timeout_share(&self, rate: f64, nodes: u32) -> f64 {
         if self.frontend_at(rate).1 >= 1.0 {
             return 1.0;
         }
