@@ -48,7 +48,7 @@ fn process(arrivals: &Arrivals) -> Value {
     }
 }
 
-/// Of `reads` in `seconds`: a cluster serves nothing else. `None` if no spec can ask for that.
+/// Of `reads` in `seconds`; writes are not imitated. `None` if no spec can ask for that.
 pub(crate) fn imitate(
     arrivals: &Arrivals,
     objects: Option<&Objects>,

@@ -47,7 +47,7 @@ impl Tier {
     }
 }
 
-/// What a node says of its load on every reply. C3 uses the first two.
+/// What a node says of its load on every reply. C3 ranks by the first two, and controls its rate by the rest.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Feedback {
     /// How many reads must finish before a new one would start, averaged over the node's disks.

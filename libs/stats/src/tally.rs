@@ -16,7 +16,7 @@ pub enum Ending {
     /// The connection could not be made, or broke.
     Error,
     Timeout,
-    /// Never sent: the generator had its most requests in flight.
+    /// Never sent: the generator had its most requests in flight, or was a whole timeout behind.
     Dropped,
 }
 

@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-/// An object of a workload. Ids are dense, from 0 to the size of its [`KeySpace`](crate::KeySpace).
+/// An object of a workload. Ids are dense, from 0 to the size of its [`KeySpace`](crate::KeySpace). Those of
+/// inserted objects come after.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct KeyId(pub u32);
 

@@ -37,7 +37,7 @@ pub struct Basis {
     pub lead_seconds: f64,
     /// The share of the time that the disks were busy.
     pub utilization: f64,
-    /// The share of requests that a disk served, and a read's mean time there.
+    /// Disk jobs a request, which writes can take above 1, and a job's mean service time.
     pub disk_ratio: f64,
     pub service_seconds: Option<f64>,
     /// The queues behave as the model says they would at this multiple of the rate.

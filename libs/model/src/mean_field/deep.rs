@@ -72,7 +72,7 @@ impl Deep {
         self.scratch = before;
     }
 
-    /// Folds the negligible ends inwards.
+    /// Folds the longest queues, while negligible, into the next shorter.
     pub fn trim(&mut self, negligible: f64) {
         while let [.., below, top] = &mut self.shares[..]
             && *top < negligible

@@ -1,6 +1,6 @@
 //! Our model. It follows the distribution of one disk's state, jobs held and service left, through the
 //! arrival rate as it rises and falls, while routing steers reads by what it can see of the other disks.
-//! docs/models.md derives it.
+//! docs/models.md lists its approximations.
 
 mod backlog;
 mod deep;

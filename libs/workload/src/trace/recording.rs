@@ -12,7 +12,8 @@ use crate::file::{FileError, NANOS, quoted};
 use crate::keys::KeyTable;
 use crate::{KeyId, Method, Source};
 
-/// A trace of up to this many rows is kept in memory, at 16 bytes each. A longer one is read again as it plays.
+/// A trace of up to this many rows, and a sorter's window more, is kept in memory at 16 bytes each. A longer one
+/// is read again as it plays.
 const MOST_ROWS_KEPT: usize = 1 << 18;
 /// Ids are 32 bits wide, and a scaled trace needs room for copies.
 const MAX_KEYS: usize = 1 << 31;
