@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 use std::io::{ErrorKind, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use crate::failure::{Failure, Outcome};
 use crate::output::{Format, print, print_json};
@@ -27,19 +27,21 @@ pub fn execute(Args { file }: Args, format: Format) -> Outcome {
         return print(EXAMPLE);
     }
     let file = if file.is_dir() { file.join(NAME) } else { file };
-    match File::create_new(&file).and_then(|mut new| new.write_all(EXAMPLE.as_bytes())) {
-        Ok(()) => {}
-        Err(_) if fs::read(&file).is_ok_and(|bytes| bytes == EXAMPLE.as_bytes()) => {}
-        Err(error) if error.kind() == ErrorKind::AlreadyExists => {
-            return Err(Failure::bad_file(
-                &file,
-                "it exists, and was left as it is; name another file: sojourn init NAME.yaml",
-            ));
-        }
-        Err(error) => return Err(Failure::bad_file(&file, format!("cannot write it: {error}"))),
-    }
+    write_new(&file, EXAMPLE, "name another file: sojourn init NAME.yaml")?;
     match format {
         Format::Text => print(format_args!("Wrote {0}. Next: sojourn run {0}\n", file.display())),
         Format::Json => print_json(&serde_json::json!({"file": file})),
+    }
+}
+
+/// Overwrites nothing. A file that already holds `spec` is no error.
+pub(super) fn write_new(file: &Path, spec: &str, cure: &str) -> Outcome {
+    match File::create_new(file).and_then(|mut new| new.write_all(spec.as_bytes())) {
+        Ok(()) => Ok(()),
+        Err(_) if fs::read(file).is_ok_and(|bytes| bytes == spec.as_bytes()) => Ok(()),
+        Err(error) if error.kind() == ErrorKind::AlreadyExists => {
+            Err(Failure::bad_file(file, format!("it exists, and was left as it is; {cure}")))
+        }
+        Err(error) => Err(Failure::bad_file(file, format!("cannot write it: {error}"))),
     }
 }

@@ -8,6 +8,7 @@ mod completions;
 mod crds;
 mod file_flags;
 mod init;
+mod lab;
 mod load;
 mod operator;
 mod report;
@@ -36,6 +37,8 @@ pub enum Command {
     Plan(what_if::plan::Args),
     /// Measure how far each model is from what runs show, over a grid of clusters and loads
     Accuracy(Box<accuracy::Args>),
+    /// Repeat a paper's experiments, and set its claims beside what is measured
+    Lab(lab::Args),
     /// Send a load to any HTTP or HTTPS server
     Load(Box<load::Args>),
     /// Describe a trace or a series, and print an experiment that imitates it
@@ -79,6 +82,7 @@ impl Command {
             Self::Predict(args) => what_if::predict::execute(args, format),
             Self::Plan(args) => what_if::plan::execute(args, format),
             Self::Accuracy(args) => accuracy::execute(*args, format),
+            Self::Lab(args) => lab::execute(args, format),
             Self::Load(args) => load::execute(*args, format),
             Self::Analyze(args) => analyze::execute(args, format),
             Self::ScalingStudy(args) => scaling_study::execute(args, format),

@@ -20,7 +20,7 @@ const EXAMPLES: &str = "Examples:
   sojourn run quickstart.yaml --backend sim --repeats 5
   sojourn run sojourn-results/quickstart-1/result.json --seed 2";
 
-#[derive(clap::Args)]
+#[derive(Default, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
     /// Specs, as YAML or JSON, or a result.json to repeat. Each Experiment runs in turn, on a fresh cluster
@@ -84,18 +84,14 @@ pub fn execute(args: Args, format: Format) -> Outcome {
     };
     let backend = args.backend.unwrap_or(usual);
     let plans = jobs.iter().map(|job| checked_plan(job, backend)).collect::<Outcome<Vec<_>>>()?;
-    let mut runner =
-        Runner { args: &args, backend, format, products: Vec::new(), corrupt: 0, sla_missed: false };
+    let mut runner = Runner::new(&args, backend, format);
     let ending = jobs.iter().zip(&plans).try_for_each(|(job, plan)| {
         let out = args
             .out
             .as_ref()
             .map(|out| if jobs.len() > 1 { out.join(&job.experiment.name) } else { out.clone() });
         let folder = output::results_folder(out.as_deref(), &job.experiment.name)?;
-        match plan {
-            Some(plan) => runner.sweep(job, plan, &folder),
-            None => runner.single(job, &folder),
-        }
+        runner.experiment(job, plan.as_ref(), &folder)
     });
     match (format, runner.products.as_slice()) {
         (Format::Text, _) | (_, []) => {}
@@ -115,7 +111,41 @@ fn checked_plan(job: &Job, backend: Backend) -> Outcome<Option<Plan>> {
     Ok(Some(plan))
 }
 
-impl Runner<'_> {
+/// A file's first experiment, for a command that reports on the runs in its own way.
+pub(super) struct Checked {
+    job: Job,
+    plan: Option<Plan>,
+    backend: Backend,
+}
+
+impl Checked {
+    pub fn new(file: PathBuf, backend: Backend) -> Outcome<Self> {
+        let job = input::jobs(&[file], |_| {})?.swap_remove(0);
+        Ok(Self { plan: checked_plan(&job, backend)?, job, backend })
+    }
+
+    /// Leaves the files that `run --out` would, and prints nothing on standard output.
+    pub fn measure(&self, folder: &Path, requests: bool) -> Outcome {
+        let args = Args { requests, ..Args::default() };
+        let mut runner = Runner::new(&args, self.backend, Format::Json);
+        let folder = output::results_folder(Some(folder), &self.job.experiment.name)?;
+        runner.experiment(&self.job, self.plan.as_ref(), &folder)?;
+        runner.judge()
+    }
+}
+
+impl<'a> Runner<'a> {
+    fn new(args: &'a Args, backend: Backend, format: Format) -> Self {
+        Self { args, backend, format, products: Vec::new(), corrupt: 0, sla_missed: false }
+    }
+
+    fn experiment(&mut self, job: &Job, plan: Option<&Plan>, folder: &Path) -> Outcome {
+        match plan {
+            Some(plan) => self.sweep(job, plan, folder),
+            None => self.single(job, folder),
+        }
+    }
+
     fn single(&mut self, job: &Job, folder: &Path) -> Outcome {
         let Finished { result, error, .. } = self.measure(job, folder)?;
         if self.format == Format::Text {

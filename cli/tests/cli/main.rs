@@ -5,6 +5,7 @@ mod bad_input;
 mod calibrate;
 mod chaos;
 mod chromium;
+mod lab;
 mod load;
 mod manual;
 mod origin;

@@ -73,6 +73,17 @@ impl Parameters {
         Ok(Self { name, model })
     }
 
+    /// What `mm1` makes of them, if they serve it.
+    pub fn mm1(&self) -> Option<Mm1> {
+        match &self.model {
+            Model::MeanField(calibration) | Model::Derived(calibration) => {
+                Some(published::mm1_of(calibration))
+            }
+            Model::Mm1(mm1) => Some(mm1.clone()),
+            Model::Union(_) => None,
+        }
+    }
+
     pub fn name(&self) -> ModelName {
         self.name
     }

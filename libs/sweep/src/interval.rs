@@ -13,6 +13,11 @@ pub struct Estimate {
 }
 
 impl Estimate {
+    /// The mean of independent values, if there are any.
+    pub fn of(values: impl IntoIterator<Item = f64>) -> Option<Self> {
+        Mean::of(values).map(Mean::estimate)
+    }
+
     /// For a difference: whether it is more than the noise would explain.
     pub fn excludes_zero(&self) -> bool {
         self.margin.is_some_and(|margin| self.mean.abs() > margin)
