@@ -159,7 +159,7 @@ impl ExperimentSpec {
     /// Checks the experiment by itself, and against the cluster that it runs on.
     pub fn validate(&self, cluster: &StorageClusterSpec) -> Result<(), Invalid> {
         self.validate_sending()?;
-        self.check_timeout_covers(cluster.sla.latency)?;
+        cluster.sla.objectives().try_for_each(|objective| self.check_timeout_covers(objective.latency))?;
         Fault::validate_all(&self.faults, cluster)?;
         self.simulation.validate()?;
         let routing = &cluster.access_points;

@@ -1,9 +1,12 @@
 //! Takes every job through its disk's queue: reads, writes and chores alike.
 
+use std::io::{self, ErrorKind};
 use std::sync::Arc;
 use std::time::Duration;
 
+use bytes::Bytes;
 use parking_lot::Mutex;
+use rustix::io::Errno;
 use sojourn_storage::{Job, Started, Submitted};
 use sojourn_wire::clock::{self, PreciseTimer};
 use tokio::sync::oneshot;
@@ -43,6 +46,20 @@ impl Timers {
 
 fn wake(Started { job, disk, wait, start, hold_until }: Started<Waiter>) {
     drop(job.send(Started { job: (), disk, wait, start, hold_until }));
+}
+
+/// `None` if the disk has lost the bytes. Any other error, such as a lack of memory, says nothing about them.
+pub fn unless_damaged(read: io::Result<Bytes>) -> Result<Option<Bytes>, Unserved> {
+    const LOST: [Errno; 5] = [Errno::IO, Errno::NODATA, Errno::BADMSG, Errno::ILSEQ, Errno::UCLEAN];
+    let is_loss = |error: &io::Error| {
+        error.kind() == ErrorKind::UnexpectedEof
+            || Errno::from_io_error(error).is_some_and(|errno| LOST.contains(&errno))
+    };
+    match read.inspect_err(|error| tracing::warn!("cannot read the volume: {error}")) {
+        Ok(bytes) => Ok(Some(bytes)),
+        Err(error) if is_loss(&error) => Ok(None),
+        Err(error) => Err(Unserved::Volume(error.to_string())),
+    }
 }
 
 impl Store {
@@ -90,7 +107,7 @@ impl Store {
         let (store, extent) = (self.clone(), stored.extent());
         let Timed { value, wait, service } =
             self.on_disk(kind, hash, || async move { store.engine.read(extent).await }).await?;
-        let bytes = value.inspect_err(|error| tracing::warn!("cannot read the volume: {error}")).ok();
+        let bytes = unless_damaged(value)?;
         let record = in_proportion(stored.location.bytes().into(), move || stored.decode(&bytes?)).await;
         Ok(Timed { value: record.ok_or(Unserved::Stopping)?, wait, service })
     }
@@ -100,7 +117,7 @@ impl Store {
         self: &Arc<Self>,
         kind: Job,
         hash: u64,
-        job: impl FnOnce(&mut Writer) -> std::io::Result<T> + Send + 'static,
+        job: impl FnOnce(&mut Writer) -> io::Result<T> + Send + 'static,
     ) -> Result<Timed<T>, Unserved> {
         let begin = || {
             let started = self.committer.try_start(job);
@@ -108,5 +125,20 @@ impl Store {
         };
         let Timed { value, wait, service } = self.on_disk(kind, hash, begin).await?;
         Ok(Timed { value: value?, wait, service })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_what_the_disk_has_lost_counts_as_damage() {
+        for lost in [Errno::IO.into(), ErrorKind::UnexpectedEof.into()] {
+            assert!(matches!(unless_damaged(Err(lost)), Ok(None)));
+        }
+        for passing in [Errno::NOMEM.into(), io::Error::other("the ring no longer takes reads")] {
+            assert!(matches!(unless_damaged(Err(passing)), Err(Unserved::Volume(_))));
+        }
     }
 }

@@ -73,7 +73,7 @@ impl Store {
         }
         let mut outcome = {
             let mut fetches = self.page_ins.fetches.lock();
-            if fetches.len() >= MAX_FETCHES {
+            if fetches.len() >= MAX_FETCHES && !fetches.contains_key(&(id, origin_bytes)) {
                 return Err(Unserved::QueueFull);
             }
             let fetch = || self.start_fetch(key.to_owned(), (id, origin_bytes), with_copy);

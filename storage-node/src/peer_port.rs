@@ -17,6 +17,7 @@ use sojourn_wire::intake::NotTaken;
 use sojourn_wire::peer::{self, Holds, Listing, To, Upload};
 use sojourn_wire::server::{empty, text};
 
+use crate::disk::unless_damaged;
 use crate::failure::Unserved;
 use crate::store::Store;
 use crate::volume::{Kind, Position, Stored};
@@ -128,18 +129,18 @@ async fn records(store: &Arc<Store>, ids: Vec<ObjectId>) -> Result<Vec<u8>, Unse
     let read_all = || async move {
         let store = &reader;
         let read = |(id, stored): (ObjectId, Stored)| async move {
-            let record =
-                store.engine.read(stored.extent()).await.ok().and_then(|bytes| stored.decode(&bytes));
-            record.ok_or_else(|| store.report_damage(id, stored.location.position)).ok()
+            let bytes = unless_damaged(store.engine.read(stored.extent()).await)?;
+            let record = bytes.and_then(|bytes| stored.decode(&bytes));
+            Ok::<_, Unserved>(record.ok_or_else(|| store.report_damage(id, stored.location.position)).ok())
         };
         let (mut records, mut reply) =
             (stream::iter(found).map(read).buffered(READS_AT_ONCE), covered.to_le_bytes().to_vec());
         while let Some(record) = records.next().await {
-            record.inspect(|record| record.encode(Position::IN_TRANSIT, &mut reply));
+            record?.inspect(|record| record.encode(Position::IN_TRANSIT, &mut reply));
         }
-        reply
+        Ok(reply)
     };
-    Ok(store.on_disk(Job::Chore, ids.first().map_or(0, |id| id.key_hash()), read_all).await?.value)
+    store.on_disk(Job::Chore, ids.first().map_or(0, |id| id.key_hash()), read_all).await?.value
 }
 
 async fn chunk(store: &Arc<Store>, Upload { id, chunk, .. }: Upload) -> Result<Bytes, Unserved> {

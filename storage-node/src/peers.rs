@@ -23,6 +23,8 @@ const REPLICA_TIMEOUT: Duration = Duration::from_millis(500);
 
 pub struct Peers {
     pub client: PeerClient,
+    /// A connection is driven by the thread that opened it, and no read should wait for the busy upkeep thread.
+    upkeep_client: PeerClient,
     /// Where the control loop last saw each node, and whether that address has failed since the map's did.
     located: Mutex<BTreeMap<NodeId, (SocketAddr, bool)>>,
     /// The epoch of a view that this volume does not belong to, and what to do about that.
@@ -31,7 +33,12 @@ pub struct Peers {
 
 impl Peers {
     pub fn new(token: Token) -> Self {
-        Self { client: PeerClient::new(token), located: Mutex::default(), refusal: RwLock::default() }
+        Self {
+            client: PeerClient::new(token.clone()),
+            upkeep_client: PeerClient::new(token),
+            located: Mutex::default(),
+            refusal: RwLock::default(),
+        }
     }
 
     pub fn refusal(&self) -> Option<(u64, String)> {
@@ -92,9 +99,14 @@ impl Store {
         }
     }
 
+    fn peer_client(&self) -> &PeerClient {
+        let is_serving = tokio::runtime::Handle::current().id() == self.runtime.id();
+        if is_serving { &self.peers.client } else { &self.peers.upkeep_client }
+    }
+
     pub async fn exchange_views(&self, node: NodeId, timeout: Duration) -> Result<(), PeerError> {
         let (address, roster) = self.address_of(node).zip(self.volume.roster()).ok_or_else(unknown)?;
-        let theirs = self.peers.client.exchange_views(&address, &roster.view, timeout).await?;
+        let theirs = self.peer_client().exchange_views(&address, &roster.view, timeout).await?;
         self.hear_of(theirs).await.map_err(|failure| PeerError::Unreachable(failure.to_string()))
     }
 
@@ -106,8 +118,7 @@ impl Store {
     ) -> Result<Response<Bytes>, PeerError> {
         let send = async || {
             let (address, roster) = self.address_of(node).zip(self.volume.roster()).ok_or_else(unknown)?;
-            self.peers
-                .client
+            self.peer_client()
                 .send(&address, Some(To::new(node, &roster.view)), message.clone(), timeout)
                 .await
         };

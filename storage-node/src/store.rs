@@ -107,21 +107,18 @@ impl Store {
 
     /// Keeps a copy: a slice would keep the whole blocks around it alive, which the cache does not count.
     pub fn cache(&self, id: ObjectId, object: &Object) {
-        let (admits, turns_over) = {
-            let cache = &self.state.lock().cache;
-            (cache.admits(object.bytes()), cache.stays.evicted > 0)
+        let Contents::Whole(body) = &object.contents else { return };
+        let will_stay = match &mut self.state.lock().cache {
+            cache if !cache.admits(object.bytes()) => return cache.remove(&id),
+            cache => cache.stays.evicted == 0 && !cache.contains(&id),
         };
-        if let (Contents::Whole(body), true) = (&object.contents, admits) {
-            // The shelf's pages are always new, which costs more than it saves unless an object stays.
-            let shelved = (!turns_over).then(|| shelf::copy_of(body)).flatten();
-            let contents = Contents::Whole(shelved.unwrap_or_else(|| exact_copy(body)));
-            self.state.lock().cache.insert(
-                id,
-                Object { contents, ..object.clone() },
-                object.bytes(),
-                clock::now(),
-            );
-        }
+        // The shelf's pages are always new, which costs more than it saves unless an object stays.
+        let shelved = will_stay.then(|| shelf::copy_of(body)).flatten();
+        let copy = Object {
+            contents: Contents::Whole(shelved.unwrap_or_else(|| exact_copy(body))),
+            ..object.clone()
+        };
+        self.state.lock().cache.insert(id, copy, object.bytes(), clock::now());
     }
 }
 

@@ -1,5 +1,6 @@
-//! An HTTP/1.1 client that keeps its connections. hyper-util's does the same at about twice the cost a request.
+//! An HTTP/1.1 client that keeps its connections. hyper-util's does the same at a higher cost a request.
 
+use std::collections::VecDeque;
 use std::future::poll_fn;
 use std::sync::Arc;
 use std::time::Duration;
@@ -11,6 +12,7 @@ use hyper::header::{HOST, HeaderValue};
 use hyper::http::uri::{Authority, PathAndQuery, Scheme};
 use hyper::{Request, Response, Uri, rt};
 use parking_lot::Mutex;
+use tokio::sync::oneshot;
 use tower_service::Service;
 
 use crate::Body;
@@ -44,17 +46,19 @@ pub struct Pool<C> {
 
 #[derive(Debug, Default)]
 struct Servers {
-    by_address: HashMap<Box<str>, Server>,
+    /// Those of HTTP, and those of HTTPS.
+    by_address: [HashMap<Box<str>, Server>; 2],
     is_swept: bool,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 struct Server {
-    is_https: bool,
     /// The last one used is on top, so that those which a burst left over are not needed again.
     idle: Vec<Link>,
     /// How many at the bottom have lain there since the last sweep.
     untouched: usize,
+    /// Requests that are opening a connection, and would as soon take one that comes free.
+    connecting: VecDeque<oneshot::Sender<Link>>,
 }
 
 #[derive(Debug)]
@@ -63,6 +67,7 @@ struct Link {
     host: HeaderValue,
 }
 
+#[derive(Clone)]
 struct Target {
     scheme: Scheme,
     address: Authority,
@@ -90,38 +95,56 @@ impl Target {
 }
 
 impl Servers {
-    fn take(&mut self, target: &Target) -> Option<Link> {
-        let server = self.by_address.get_mut(target.address.as_str())?;
-        let link = server.idle.pop_if(|_| server.is_https == target.is_https());
-        server.untouched = server.untouched.min(server.idle.len());
-        link
-    }
-
-    fn put_back(&mut self, target: &Target, link: Link, keep: Keep) {
-        let (address, is_https) = (target.address.as_str(), target.is_https());
-        match self.by_address.get_mut(address) {
-            Some(server) if server.is_https != is_https || server.idle.len() >= keep.idle_per_address => {}
-            Some(server) => server.idle.push(link),
-            None => {
-                _ = self
-                    .by_address
-                    .insert(address.into(), Server { is_https, idle: vec![link], untouched: 0 })
-            }
+    fn with<T>(&mut self, target: &Target, act: impl FnOnce(&mut Server) -> T) -> T {
+        let (known, address) =
+            (&mut self.by_address[usize::from(target.is_https())], target.address.as_str());
+        match known.get_mut(address) {
+            Some(server) => act(server),
+            None => act(known.entry(address.into()).or_default()),
         }
     }
 
     fn sweep(&mut self) {
-        self.by_address.retain(|_, server| {
-            server.idle.drain(..server.untouched);
-            server.untouched = server.idle.len();
-            !server.idle.is_empty()
-        });
+        self.by_address.iter_mut().for_each(|known| known.retain(|_, server| server.sweep()));
+    }
+}
+
+impl Server {
+    /// An idle connection, or else where the next one will come.
+    fn take(&mut self) -> Result<Link, oneshot::Receiver<Link>> {
+        let link = self.idle.pop();
+        self.untouched = self.untouched.min(self.idle.len());
+        link.ok_or_else(|| {
+            while self.connecting.pop_front_if(|waiter| waiter.is_closed()).is_some() {}
+            let (waiter, freed) = oneshot::channel();
+            self.connecting.push_back(waiter);
+            freed
+        })
+    }
+
+    fn put_back(&mut self, mut link: Link, keep: Keep) {
+        while let Some(waiter) = self.connecting.pop_front() {
+            let Err(unwanted) = waiter.send(link) else { return };
+            link = unwanted;
+        }
+        if self.idle.len() < keep.idle_per_address {
+            self.idle.push(link);
+        }
+    }
+
+    /// Whether anything is left.
+    fn sweep(&mut self) -> bool {
+        self.idle.drain(..self.untouched);
+        self.untouched = self.idle.len();
+        self.connecting.retain(|waiter| !waiter.is_closed());
+        !self.idle.is_empty() || !self.connecting.is_empty()
     }
 }
 
 impl<C> Pool<C>
 where
-    C: Service<Uri, Response: rt::Read + rt::Write + Send + Unpin + 'static, Error: Into<Fault>> + Clone,
+    C: Service<Uri, Response: rt::Read + rt::Write + Send + Unpin, Error: Into<Fault>, Future: Send>,
+    C: Clone + Send + Sync + 'static,
 {
     pub fn new(connector: C, keep: Keep) -> Self {
         Self { connector, keep, servers: Arc::default() }
@@ -132,11 +155,10 @@ where
         let target = Target::take_from(request.uri_mut())
             .ok_or_else(|| SendError::Connect("the URL names no server".into()))?;
         loop {
-            let idle = self.servers.lock().take(&target);
-            let is_new = idle.is_none();
-            let mut link = match idle {
-                Some(link) => link,
-                None => Box::pin(self.connect(&target)).await.map_err(SendError::Connect)?,
+            let idle = self.servers.lock().with(&target, Server::take);
+            let (mut link, is_new) = match idle {
+                Ok(link) => (link, false),
+                Err(freed) => Box::pin(self.first_of(freed, &target)).await.map_err(SendError::Connect)?,
             };
             request.headers_mut().entry(HOST).or_insert_with(|| link.host.clone());
             match link.sender.try_send_request(request).await {
@@ -153,14 +175,24 @@ where
         }
     }
 
-    async fn connect(&self, target: &Target) -> Result<Link, Fault> {
-        let uri = Uri::builder().scheme(target.scheme.clone()).authority(target.address.clone());
-        let (uri, mut connector) = (uri.path_and_query("/").build()?, self.connector.clone());
-        poll_fn(|context| connector.poll_ready(context)).await.map_err(Into::into)?;
-        let stream = connector.call(uri).await.map_err(Into::into)?;
-        let (sender, connection) = http1::handshake(stream).await?;
-        // Its error reaches whoever waits for the reply or reads the body.
-        tokio::spawn(connection);
+    /// A connection that comes free, or a new one if that is sooner, and whether it is new. A lost SYN or a
+    /// handshake can take long.
+    async fn first_of(&self, freed: oneshot::Receiver<Link>, target: &Target) -> Result<(Link, bool), Fault> {
+        self.start_sweeping();
+        let mut new = Box::pin(Self::connect(self.connector.clone(), target.clone()));
+        tokio::select! {
+            biased;
+            Ok(link) = freed => {
+                let (pool, target) = (self.clone(), target.clone());
+                let keep_new = async move { new.await.map(|link| pool.keep_when_idle(target, link)) };
+                tokio::spawn(tokio::time::timeout(self.keep.idle, keep_new));
+                Ok((link, false))
+            }
+            link = &mut new => Ok((link?, true)),
+        }
+    }
+
+    fn start_sweeping(&self) {
         if !std::mem::replace(&mut self.servers.lock().is_swept, true) {
             let (servers, period) = (Arc::downgrade(&self.servers), self.keep.idle / 2);
             tokio::spawn(async move {
@@ -169,18 +201,28 @@ where
                 }
             });
         }
+    }
+
+    async fn connect(mut connector: C, target: Target) -> Result<Link, Fault> {
+        let uri = Uri::builder().scheme(target.scheme.clone()).authority(target.address.clone());
+        let uri = uri.path_and_query("/").build()?;
+        poll_fn(|context| connector.poll_ready(context)).await.map_err(Into::into)?;
+        let stream = connector.call(uri).await.map_err(Into::into)?;
+        let (sender, connection) = http1::handshake(stream).await?;
+        // Its error reaches whoever waits for the reply or reads the body.
+        tokio::spawn(connection);
         Ok(Link { sender, host: target.host_header()? })
     }
 
     fn keep_when_idle(&self, target: Target, mut link: Link) {
         // A short reply has come whole with its head.
         if link.sender.is_ready() {
-            return self.servers.lock().put_back(&target, link, self.keep);
+            return self.servers.lock().with(&target, |server| server.put_back(link, self.keep));
         }
         let (servers, keep) = (self.servers.clone(), self.keep);
         tokio::spawn(async move {
             if link.sender.ready().await.is_ok() {
-                servers.lock().put_back(&target, link, keep);
+                servers.lock().with(&target, |server| server.put_back(link, keep));
             }
         });
     }
@@ -194,6 +236,8 @@ mod tests {
     use tokio::net::{TcpListener, TcpStream};
 
     use super::*;
+
+    const PATIENCE: Duration = Duration::from_secs(60);
 
     struct Rig {
         pool: Pool<HttpConnector>,
@@ -227,13 +271,16 @@ mod tests {
                 (head, stream)
             };
             let both = async { tokio::join!(ask, answer).1 };
-            tokio::time::timeout(Duration::from_secs(60), both).await.expect("it came the other way")
+            tokio::time::timeout(PATIENCE, both).await.expect("it came the other way")
         }
 
-        async fn until_idle(&self, is_wanted: impl Fn(&Link) -> bool) {
-            while !self.pool.servers.lock().by_address.values().flat_map(|it| &it.idle).any(&is_wanted) {
-                tokio::task::yield_now().await;
-            }
+        async fn until(&self, is_so: impl Fn(&Server) -> bool) {
+            let wait = async {
+                while !self.pool.servers.lock().by_address[0].values().any(&is_so) {
+                    tokio::task::yield_now().await;
+                }
+            };
+            tokio::time::timeout(PATIENCE, wait).await.unwrap();
         }
     }
 
@@ -245,12 +292,24 @@ mod tests {
             head,
             format!("GET /a?b HTTP/1.1\r\nhost: {}\r\n\r\n", rig.listener.local_addr().unwrap())
         );
-        rig.until_idle(|_| true).await;
+        rig.until(|server| server.idle.len() == 1).await;
         let (_, stream) = rig.exchange(Some(stream), 1 << 20).await;
-        rig.until_idle(|_| true).await;
+        rig.until(|server| server.idle.len() == 1).await;
         drop(rig.exchange(Some(stream), 0).await);
-        rig.until_idle(|link| link.sender.is_closed()).await;
+        rig.until(|server| server.idle[0].sender.is_closed()).await;
         rig.exchange(None, 1).await;
+    }
+
+    #[tokio::test]
+    async fn a_request_that_is_still_connecting_takes_a_connection_that_comes_free() {
+        let rig = Rig::new(Duration::from_secs(600)).await;
+        let (_, stream) = rig.exchange(None, 1).await;
+        let mut url = format!("http://{}/", rig.listener.local_addr().unwrap()).parse().unwrap();
+        let target = Target::take_from(&mut url).unwrap();
+        let in_use = rig.pool.servers.lock().with(&target, Server::take).unwrap();
+        // Polled second, so the request has begun to connect, and has not yet heard of the outcome.
+        let free = async { rig.pool.keep_when_idle(target, in_use) };
+        tokio::join!(biased; rig.exchange(Some(stream), 1), free);
     }
 
     #[tokio::test]
@@ -258,7 +317,7 @@ mod tests {
         let rig = Rig::new(Duration::from_millis(20)).await;
         let (_, mut stream) = rig.exchange(None, 1).await;
         assert_eq!(stream.read(&mut [0]).await.unwrap(), 0);
-        assert!(rig.pool.servers.lock().by_address.is_empty());
+        assert!(rig.pool.servers.lock().by_address[0].is_empty());
     }
 
     #[test]

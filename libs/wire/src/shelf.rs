@@ -13,7 +13,7 @@ use std::sync::OnceLock;
 use bytes::Bytes;
 use parking_lot::Mutex;
 use rustix::fs::{FallocateFlags, MemfdFlags, fallocate, memfd_create, sendfile};
-use rustix::mm::{MapFlags, ProtFlags, mmap};
+use rustix::mm::{Advice, MapFlags, ProtFlags, madvise, mmap};
 use rustix::param::page_size;
 use rustix::process::{Resource, getrlimit};
 
@@ -70,6 +70,8 @@ impl Shelf {
         let start = unsafe {
             mmap(std::ptr::null_mut(), PLACES * PLACE_BYTES, ProtFlags::READ, MapFlags::SHARED, &file, 0)
         }?;
+        // SAFETY: this changes no contents. A core dump would otherwise fill every place with pages.
+        unsafe { madvise(start, PLACES * PLACE_BYTES, Advice::LinuxDontDump) }?;
         let shelf = Self { file, address: start.expose_provenance(), places: Mutex::default() };
         shelf.cut_out(0).map(|()| shelf)
     }
@@ -158,7 +160,7 @@ mod tests {
         drop(second);
         assert_eq!(file.metadata().unwrap().blocks(), 0);
         let wasteful: Vec<_> = std::iter::from_fn(|| copy_of(&[0; LEAST_BYTES + 1])).collect();
-        assert_eq!(wasteful.len(), MOST_WASTED_BYTES / (page_size() - 1));
+        assert_eq!(wasteful.len(), MOST_WASTED_BYTES / waste(LEAST_BYTES + 1));
         assert!(locate(&received).is_none());
     }
 }
