@@ -774,6 +774,103 @@ spec:
                     format: int64
                     minimum: 0.0
                     type: integer
+                  eventLoop:
+                    description: "The workers of `execution: eventLoop`."
+                    properties:
+                      chunk:
+                        default: 64Ki
+                        description: >-
+                          An object is read in pieces of this size, with other requests' turns between
+                          them.
+                        x-kubernetes-int-or-string: true
+                      connectTimeout:
+                        default: 500ms
+                        description: >-
+                          A connection that no worker has accepted after this long gets a 503, and the
+                          access point tries elsewhere.
+                        x-kubernetes-int-or-string: true
+                      index:
+                        default:
+                          blocks: 256
+                          cached: 192
+                          mean: 8ms
+                          shape: 3.0
+                        description: Where an object is looked up first.
+                        properties:
+                          blocks:
+                            default: 256
+                            description: How many blocks the entries are spread over.
+                            format: int64
+                            minimum: 0.0
+                            type: integer
+                          cached:
+                            default: 192
+                            description: How many of them the cache holds.
+                            format: int64
+                            minimum: 0.0
+                            type: integer
+                          mean:
+                            default: 8ms
+                            description: The mean time to read a block, which follows a gamma distribution.
+                            x-kubernetes-int-or-string: true
+                          shape:
+                            default: 3.0
+                            description: That distribution's shape.
+                            format: double
+                            type: number
+                        type: object
+                      metadata:
+                        default:
+                          blocks: 256
+                          cached: 192
+                          mean: 8ms
+                          shape: 3.0
+                        description: Where its attributes are read next.
+                        properties:
+                          blocks:
+                            default: 256
+                            description: How many blocks the entries are spread over.
+                            format: int64
+                            minimum: 0.0
+                            type: integer
+                          cached:
+                            default: 192
+                            description: How many of them the cache holds.
+                            format: int64
+                            minimum: 0.0
+                            type: integer
+                          mean:
+                            default: 8ms
+                            description: The mean time to read a block, which follows a gamma distribution.
+                            x-kubernetes-int-or-string: true
+                          shape:
+                            default: 3.0
+                            description: That distribution's shape.
+                            format: double
+                            type: number
+                        type: object
+                      parse:
+                        default: 1ms
+                        description: How long a request keeps its worker busy before anything is looked up.
+                        x-kubernetes-int-or-string: true
+                      processes:
+                        default: 1
+                        description: >-
+                          The workers that share the disk. Each does one thing at a time, and nothing
+                          else while it waits for the disk.
+                        format: int64
+                        minimum: 0.0
+                        type: integer
+                    type: object
+                  execution:
+                    description: >-
+                      How reads are served. With `async` none waits for another except at a disk.
+                      `eventLoop` puts them through a few workers that block on the disk, with a
+                      connection for each.
+                    enum:
+                    - async
+                    - eventLoop
+                    type: string
                   io:
                     default: auto
                     description: >-

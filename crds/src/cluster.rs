@@ -6,7 +6,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    AccessPoints, Autoscaling, ByteSize, ClusterPods, Compaction, Device, Invalid, Origin, Site, Sizes, Sla,
+    AccessPoints, Autoscaling, ByteSize, ClusterPods, Compaction, Device, EventLoop, Execution, Invalid,
+    Origin, Site, Sizes, Sla,
 };
 
 pub const MAX_NODES: u32 = 10_000;
@@ -61,6 +62,13 @@ pub struct Node {
     pub io: IoMode,
     /// Threads that serve requests.
     pub threads: u32,
+    /// How reads are served. With `async` none waits for another except at a disk. `eventLoop` puts them through a
+    /// few workers that block on the disk, with a connection for each.
+    #[serde(skip_serializing_if = "crate::pods::is_default")]
+    pub execution: Execution,
+    /// The workers of `execution: eventLoop`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub event_loop: Option<EventLoop>,
     /// Disk queues. Each object lives on one of them.
     pub disks: u32,
     /// Gives each disk this service time. Without it the volume runs at its own speed.
@@ -134,6 +142,8 @@ impl Default for Node {
             volume: Volume::default(),
             io: IoMode::Auto,
             threads: 1,
+            execution: Execution::Async,
+            event_loop: None,
             disks: 1,
             device: None,
             weights: Vec::new(),
@@ -213,6 +223,7 @@ impl StorageClusterSpec {
         }
         let weight = |weight: &f64| Invalid::unless_within("spec.node.weights", *weight, 0.01..=MAX_WEIGHT);
         node.weights.iter().try_for_each(weight)?;
+        self.check_execution()?;
         access_points.validate()?;
         self.site.iter().try_for_each(Site::validate)?;
         dataset.validate()?;

@@ -25,9 +25,12 @@ use crate::{faults, peer_port};
 
 pub async fn answer(store: Arc<Store>, request: Request<Incoming>) -> Response<Body> {
     faults::sit_out_pause(&store).await;
+    // An event loop takes a connection for each read.
+    let closes = store.workers.is_some() && matches!(*request.method(), Method::GET | Method::HEAD);
     let mut response = route(&store, request).await.unwrap_or_else(|failure| failure.reply());
     faults::sit_out_pause(&store).await;
     headers::put_feedback(response.headers_mut(), &store.feedback());
+    response.headers_mut().extend(closes.then(|| (header::CONNECTION, HeaderValue::from_static("close"))));
     response
 }
 
@@ -85,7 +88,11 @@ async fn read(store: &Arc<Store>, key: &str, head: &Parts) -> Result<Response<Bo
         is_passed_on: head.headers.contains_key(headers::PASSED_ON),
         ..Ask::new(key)
     };
-    match store.read(ask).await? {
+    let answer = match &store.workers {
+        None => store.read(ask).await,
+        Some(workers) => Box::pin(workers.read(store, ask)).await,
+    };
+    match answer? {
         Answer::Found(tier, Timed { value, wait, service }) => {
             Ok(timed(store, store.reply_with(ask.id, value, &head.headers), tier, wait, service))
         }

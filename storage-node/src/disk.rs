@@ -28,7 +28,7 @@ pub struct Timed<T> {
 pub struct Timers(Mutex<Vec<PreciseTimer>>);
 
 impl Timers {
-    async fn sleep_until(&self, deadline: Duration) {
+    pub async fn sleep_until(&self, deadline: Duration) {
         if clock::now() >= deadline {
             return;
         }

@@ -15,6 +15,8 @@ pub enum Unserved {
     QueueFull,
     #[error("the read would take longer than Sojourn-Within")]
     TooSlow,
+    #[error("no worker accepted the connection in time")]
+    NotAccepted,
     #[error("the node is stopping")]
     Stopping,
     #[error("no replica that has this object's latest version answers")]
@@ -42,7 +44,9 @@ impl From<io::Error> for Unserved {
 impl Unserved {
     pub fn reply(&self) -> Response<Body> {
         let status = match self {
-            Self::QueueFull | Self::Stopping | Self::NoReplica => return unavailable(self),
+            Self::QueueFull | Self::NotAccepted | Self::Stopping | Self::NoReplica => {
+                return unavailable(self);
+            }
             Self::Body(cause) => return cause.reply(),
             Self::TooSlow => headers::DECLINED,
             Self::OtherView => peer::OTHER_VIEW,

@@ -11,6 +11,7 @@ mod data_port;
 mod disk;
 #[doc(hidden)]
 pub mod engine;
+mod event_loop;
 mod failure;
 mod faults;
 mod fetch;

@@ -18,6 +18,7 @@ use tokio::sync::Semaphore;
 
 use crate::disk::{Timers, Waiter};
 use crate::engine::{Engine, Probed, probe};
+use crate::event_loop::Workers;
 use crate::object::{Contents, Object};
 use crate::origin::Origin;
 use crate::page_in::PageIns;
@@ -47,6 +48,8 @@ pub struct Store {
     pub budget: Budget,
     pub chunk_budget: Arc<Semaphore>,
     pub timers: Timers,
+    /// Under `execution: eventLoop`.
+    pub workers: Option<Workers>,
     /// For writes that come from no access point.
     pub versions: Mutex<Versions>,
     pub state: Mutex<State>,
@@ -91,6 +94,7 @@ impl Store {
             page_ins: PageIns::default(),
             budget: Budget::default(),
             timers: Timers::default(),
+            workers: node.event_loop().map(Workers::new),
             versions: Mutex::default(),
             state: Mutex::new(state),
             runtime: tokio::runtime::Handle::current(),

@@ -1,4 +1,6 @@
-use crate::support::Workplace;
+use serde_json::json;
+
+use crate::support::{Workplace, spec};
 
 #[test]
 fn a_lab_runs_its_spec_and_judges_the_same_runs_again_from_their_folder() {
@@ -51,4 +53,22 @@ fn a_mistake_is_named_before_anything_runs() {
             "{arguments}: {said}"
         );
     }
+}
+
+#[test]
+fn real_event_loops_serve_a_run_that_their_own_models_predict() {
+    let node = json!({"cache": "64Ki", "device": {"mean": "2ms"}, "execution": "eventLoop", "eventLoop": {"processes": 4}});
+    let workplace =
+        Workplace::with(&spec(json!({"node": node, "accessPoints": {"selection": "random"}}), json!({})));
+    let result = workplace.json("run spec.yaml --out out");
+    assert!(
+        result["requests"]["ok"] == result["requests"]["scheduled"]
+            && result["storage"]["chores"].as_u64() > Some(10)
+    );
+    let models: Vec<_> = result["models"].as_array().unwrap().iter().map(|it| &it["model"]).collect();
+    assert_eq!(models, ["blocking", "union", "odopr", "noWta"]);
+    let limit =
+        |model| workplace.json(&format!("predict out --rate 10 --model {model}"))["limitRate"].as_f64();
+    assert!(limit("union") < limit("odopr"));
+    assert_eq!(workplace.json("predict out --rate 10")["valid"], false);
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use sojourn_routing::View;
 use sojourn_stats::{
-    AccessPointActivity, Cumulative, NodeActivity, NodeId, NodeUsage, Parallelism, Stays, Usage,
+    AccessPointActivity, Cumulative, NodeActivity, NodeId, NodeUsage, Parallelism, Stays, Usage, Visits,
 };
 
 /// The processes that answered, each with what it has done since the last observation.
@@ -69,13 +69,21 @@ pub(crate) struct Upkeep {
     pub compacted_bytes: u64,
     pub memory_stays: Stays,
     pub disk_stays: Stays,
+    pub visits: Visits,
 }
 
 impl Upkeep {
     fn of(activity: &NodeActivity) -> Self {
         let NodeActivity { damaged, transferred, compacted_bytes, .. } = *activity;
         let (memory_stays, disk_stays) = (activity.memory_stays.clone(), activity.disk_stays.clone());
-        Self { damaged, transferred, compacted_bytes, memory_stays, disk_stays }
+        Self {
+            damaged,
+            transferred,
+            compacted_bytes,
+            memory_stays,
+            disk_stays,
+            visits: activity.visits.clone(),
+        }
     }
 
     pub fn add(&mut self, other: &Self) {
@@ -84,6 +92,7 @@ impl Upkeep {
         self.compacted_bytes += other.compacted_bytes;
         self.memory_stays.merge(&other.memory_stays);
         self.disk_stays.merge(&other.disk_stays);
+        self.visits.merge(&other.visits);
     }
 }
 

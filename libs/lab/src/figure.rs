@@ -89,7 +89,7 @@ impl Unit {
         let bare = self.bare(value);
         match self {
             Self::Points if value.is_finite() => bare + " points",
-            Self::Times if value.is_finite() => bare + " times",
+            Self::Times if value.is_finite() => bare + "×",
             _ => bare,
         }
     }

@@ -32,7 +32,7 @@ fn shrunk(lab: &str, study: &str, changes: &[(&str, &str)]) -> Shrunk {
         let sink = study.reads_requests.then_some(&mut log as &mut dyn std::io::Write);
         let mut simulation =
             Simulation::with_peers(&cluster.spec, &peers, &experiment.spec, &workload, sink).unwrap();
-        if lab != "spotify" {
+        if !matches!(lab, "spotify" | "object-store") {
             simulation.skip_predictions();
         }
         while !simulation.is_complete() {
@@ -282,4 +282,22 @@ fn the_policies_are_tuned_on_the_labs_own_load_until_told_to_stop() {
     assert!(
         runs.study.judge(&runs.manifest, &runs.runs, &|_| false).unwrap_err().to_string().contains("stopped")
     );
+}
+
+#[test]
+fn union_is_set_against_both_baselines_and_against_the_first_timeouts() {
+    let s1 = shrunk("object-store", "s1", &[]).judge();
+    assert_eq!(
+        [verdict(&s1, "every disk operation"), verdict(&s1, "the wait for accept")],
+        [Verdict::Agrees, Verdict::Higher]
+    );
+    let onset = |timeout: &str| {
+        let patience = format!("processes: 1\n      connectTimeout: {timeout}");
+        let changes =
+            [("60s", "2s"), ("repeats: 3", "repeats: 1"), ("[1, 4, 16]", "[1]"), ("processes: 1", &patience)];
+        let result = shrunk("object-store", "timeouts", &changes).judge();
+        [2, 3].map(|column| result.findings.tables[0].rows[2][column].parse::<u32>().unwrap())
+    };
+    let (sooner, later) = (onset("100ms"), onset("400ms"));
+    assert!(sooner[0] < later[0] && sooner[1] < later[1], "{sooner:?} {later:?}");
 }

@@ -7,7 +7,7 @@ use sojourn_crds::{ByteSize, Invalid, MAX_NODES, MAX_REPLICATION, Selection};
 use sojourn_stats::Parallelism;
 
 use crate::mm1::HitRatio;
-use crate::{Backpressure, Bursts, Delay, DiskGroup, Fit, Layout, MissCurve, Overheads, Writes};
+use crate::{Backpressure, Bursts, Delay, DiskGroup, EventLoops, Fit, Layout, MissCurve, Overheads, Writes};
 
 /// What was measured of a cluster and its load, at one size.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -48,6 +48,9 @@ pub struct Calibration {
     /// For `mm1`, where the hit ratio was seen to depend on the rate.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub hit_ratio_line: Option<HitRatio>,
+    /// For `union`, where the nodes run event loops.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub event_loop: Option<EventLoops>,
 }
 
 /// One node with one disk and no cache, under Poisson arrivals.
@@ -68,6 +71,7 @@ impl Default for Calibration {
             service: None,
             service_fits: Vec::new(),
             hit_ratio_line: None,
+            event_loop: None,
             origin: Delay::default(),
             overhead: Overheads::default(),
             bursts: Bursts::default(),
@@ -108,12 +112,13 @@ impl Calibration {
         self.bursts.validate()?;
         DiskGroup::validate_all(&self.groups)?;
         self.miss_curve.validate()?;
+        self.event_loop.iter().try_for_each(EventLoops::validate)?;
         self.hit_ratio_line.map_or(Ok(()), |line| line.validate("hitRatioLine"))
     }
 
     /// What is known before anything is measured.
     pub(crate) fn blank(layout: &Layout, nodes: usize, Parallelism { disks, slots }: Parallelism) -> Self {
-        let Layout { replication, selection, access_points, backpressure, cache_bytes } = *layout;
+        let Layout { replication, selection, access_points, backpressure, cache_bytes, .. } = *layout;
         let (nodes, cache) = (nodes.max(1) as u32, ByteSize(cache_bytes));
         Self {
             nodes,
@@ -130,6 +135,6 @@ impl Calibration {
 
     pub(crate) fn layout(&self) -> Layout {
         let Self { replication, selection, access_points, backpressure, cache, .. } = *self;
-        Layout { replication, selection, access_points, backpressure, cache_bytes: cache.0 }
+        Layout { replication, selection, access_points, backpressure, cache_bytes: cache.0, workers: None }
     }
 }

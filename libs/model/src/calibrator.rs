@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use sojourn_stats::{Cumulative, NodeId, Overhead, Parallelism, ReuseTimes, Usage};
 
 use crate::estimate::{BurstMeter, DiskLoad, HitLine, Pool, Recent, ServiceTracker, Tracker, group_disks};
+use crate::event_loop::RecentWork;
 use crate::fit::fit_delay;
 use crate::writes::WriteMeter;
 use crate::yaml::rounded;
@@ -34,6 +35,8 @@ pub struct Calibrator {
     reuse: ReuseTimes,
     bursts: BurstMeter,
     overhead: [Recent; 2],
+    /// Kept only under event loops.
+    work: RecentWork,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -58,6 +61,7 @@ impl Calibrator {
             reuse: ReuseTimes::default(),
             bursts: BurstMeter::default(),
             overhead: Default::default(),
+            work: RecentWork::default(),
         }
     }
 
@@ -79,6 +83,9 @@ impl Calibrator {
         self.origin.add(&work.origin_service, &work.origin_service);
         self.hit_line.add(usage, work);
         self.writes.add(usage, work);
+        if self.layout.workers.is_some() {
+            self.work.add(work);
+        }
         let reads = work.reads() as f64;
         for (ratio, count) in [
             (&mut self.miss_ratio, work.disk_reads + work.origin_reads),
@@ -166,6 +173,7 @@ impl Calibrator {
                 .as_ref()
                 .map_or_else(Vec::new, |service| fit_delay(service, self.service.samples())),
             hit_ratio_line: self.hit_line.line(),
+            event_loop: self.layout.workers.map(|workers| workers.measured(&self.work.total())),
             writes,
             service,
             origin: self.origin.delay().unwrap_or_default(),

@@ -202,6 +202,10 @@ impl Calibration {
         let resized = self.layout().pooled_cache_bytes(nodes) != self.layout().pooled_cache_bytes(self.nodes);
         let doubts = [
             (
+                self.event_loop.is_some(),
+                "the nodes run event loops, which this model does not know; ask `blocking`",
+            ),
+            (
                 !covers(self.selection),
                 "the model does not cover this selection, and takes it for a similar one",
             ),

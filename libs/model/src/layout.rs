@@ -3,6 +3,8 @@
 use serde::{Deserialize, Serialize};
 use sojourn_crds::{Autoscaling, Selection, Span, StorageClusterSpec};
 
+use crate::Workers;
+
 /// The part of a spec that a predictor may read. It leaves out `node.device`: service times are measured.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Layout {
@@ -12,6 +14,7 @@ pub struct Layout {
     /// One node's memory cache.
     pub cache_bytes: u64,
     pub backpressure: Option<Backpressure>,
+    pub workers: Option<Workers>,
 }
 
 /// C3's rate control. While disks have more than `tolerance` of work waiting, every request waits out the
@@ -39,6 +42,7 @@ impl Layout {
             selection: spec.access_points.selection,
             access_points: spec.access_points.replicas,
             cache_bytes: spec.node.cache.0,
+            workers: Workers::of(spec),
         }
     }
 

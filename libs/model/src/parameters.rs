@@ -55,13 +55,14 @@ impl Parameters {
     }
 
     /// The same cluster as another model sees it. A calibration serves every model, and the parameters of
-    /// `union` serve its baselines.
+    /// `union` serve its variants.
     pub fn as_model(self, name: ModelName) -> Result<Self, Invalid> {
         let model = match (self.model, name) {
             (model, _) if name == self.name => model,
             (Model::MeanField(calibration), _) => Model::Derived(calibration),
-            (Model::Union(union), ModelName::Odopr) => Model::Union(union.odopr()),
-            (Model::Union(union), ModelName::NoWta) => Model::Union(union.no_wta()),
+            (Model::Union(union), ModelName::Odopr | ModelName::NoWta | ModelName::Blocking) => {
+                Model::Union(union.as_model(name))
+            }
             _ => {
                 let problem = format!(
                     "the parameters of {} do not serve {name}; a run's calibration.yaml serves every model",
@@ -81,6 +82,17 @@ impl Parameters {
             }
             Model::Mm1(mm1) => Some(mm1.clone()),
             Model::Union(_) => None,
+        }
+    }
+
+    /// What `union` makes of them at this rate, if they serve it.
+    pub fn union(&self, rate: f64) -> Option<Union> {
+        match &self.model {
+            Model::MeanField(calibration) | Model::Derived(calibration) => {
+                Some(published::union_of(calibration, rate, calibration.nodes))
+            }
+            Model::Union(union) => Some(union.clone()),
+            Model::Mm1(_) => None,
         }
     }
 
@@ -107,7 +119,7 @@ impl Parameters {
                 published::mm1_of(calibration).forecast(rate, nodes)
             }
             Model::Derived(calibration) => {
-                let union = published::union_of(calibration, rate, nodes);
+                let union = published::union_of(calibration, rate, nodes).as_model(self.name);
                 union.forecast(rate, union.nodes())
             }
         };

@@ -17,6 +17,8 @@ pub enum ModelName {
     Odopr,
     /// `union` without the wait for `accept`.
     NoWta,
+    /// `union` with one wait, which only a request that needs the disk or finds every process blocked has.
+    Blocking,
 }
 
 impl fmt::Display for ModelName {
@@ -27,6 +29,7 @@ impl fmt::Display for ModelName {
             Self::Union => "union",
             Self::Odopr => "odopr",
             Self::NoWta => "noWta",
+            Self::Blocking => "blocking",
         })
     }
 }

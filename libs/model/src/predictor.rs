@@ -8,7 +8,8 @@ use sojourn_stats::{Histogram, NodeId, Overhead, Usage};
 use crate::estimate::{DiskLoad, HitLine, Pool, RateProfile, ServiceTracker, group_disks};
 use crate::mean_field::Levels;
 use crate::mm1::HitRatio;
-use crate::{Calibration, Delay, Layout, Overheads, Prediction, Writes, published};
+use crate::union::Union;
+use crate::{Calibration, Delay, Layout, ModelName, Overheads, Prediction, Writes, published};
 
 /// A window with this many service times needs no help from earlier ones to show their shape.
 const ENOUGH_FOR_A_SHAPE: u64 = 1000;
@@ -37,7 +38,8 @@ impl Predictor {
         }
     }
 
-    /// Each model's prediction for the window that follows the last one, `meanField` first.
+    /// Each model's prediction for the window that follows the last one, `meanField` first; under event
+    /// loops, `blocking` and then `union` with its baselines.
     /// `overhead` is that of earlier windows.
     pub fn predict(&mut self, usage: &Usage, overhead: &Overhead) -> Vec<Prediction> {
         let counts = usage.demand.arrivals.between(usage.start, usage.end);
@@ -48,12 +50,20 @@ impl Predictor {
         window.dispersion = profile.dispersion;
         let (rate, nodes) = (usage.rate(), window.nodes);
         let union = published::union_of(&window, rate, nodes);
-        let mut union = union.distribution(rate, union.nodes());
-        union.nodes = nodes;
+        let solve = |union: &Union, model| {
+            let mut prediction = union.distribution(rate, union.nodes());
+            (prediction.model, prediction.nodes) = (model, nodes);
+            prediction
+        };
+        if window.event_loop.is_some() {
+            return [ModelName::Blocking, ModelName::Union, ModelName::Odopr, ModelName::NoWta]
+                .map(|name| solve(&union.as_model(name), name))
+                .into();
+        }
         vec![
             self.mean_field(usage, &window, &members, &profile),
             published::mm1_of(&window).forecast(rate, nodes),
-            union,
+            solve(&union, ModelName::Union),
         ]
     }
 
@@ -90,6 +100,7 @@ impl Predictor {
             origin: Delay::measured(&work.origin_service).unwrap_or_default(),
             overhead: Overheads::measured(overhead),
             groups,
+            event_loop: self.layout.workers.map(|workers| workers.measured(work)),
             hit_ratio_line: self.hit_line.line().map(through_window),
             ..Calibration::blank(&self.layout, usage.nodes.len(), parallelism)
         };

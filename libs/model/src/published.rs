@@ -25,11 +25,14 @@ pub fn mm1_of(calibration: &Calibration) -> Mm1 {
     Mm1 { servers: calibration.groups.iter().map(server).collect() }
 }
 
-/// A node's cache hits never wait behind its disk reads, so memory and the origin enter the mixture as
+/// Without an event loop, a node's cache hits never wait behind its disk reads, so memory and the origin enter the mixture as
 /// devices of their own, too many to queue. The index is in memory and connections are pooled, so a
 /// request has one disk operation and no wait for accept, and both baselines equal the full model.
 pub fn union_of(calibration: &Calibration, rate: f64, nodes: u32) -> Union {
     const TOO_MANY_TO_QUEUE: u32 = 1 << 28;
+    if let Some(event_loops) = &calibration.event_loop {
+        return event_loops.union(calibration, rate, nodes);
+    }
     let kind = |share: f64, count: u32, data| Device {
         count,
         weight: share / f64::from(count),
@@ -65,6 +68,7 @@ pub fn union_of(calibration: &Calibration, rate: f64, nodes: u32) -> Union {
     let parse: Span = span(on_disk * overhead.miss.mean() + (1.0 - on_disk) * overhead.hit.mean());
     Union {
         accept_wait: false,
+        waits_if_blocked: false,
         devices,
         frontend: Some(Frontend { processes: u32::MAX, parse }),
         timeouts: Timeouts::default(),

@@ -9,6 +9,7 @@ use sojourn_model::{Calibrator, Layout, ModelName, Predictor, Target};
 use sojourn_stats::{NodeId, NodeUsage, NodeWork, Overhead, Parallelism, Usage};
 
 const LAYOUT: Layout = Layout {
+    workers: None,
     replication: 3,
     selection: Selection::Random,
     access_points: 1,

@@ -35,7 +35,18 @@ impl Flight {
     pub fn message(&self, serial: Option<Serial>, node: NodeId, job: Job, sent: Duration) -> Read {
         let Self { key, key_hash, .. } = *self;
         let deletes = self.request.method == Method::Delete;
-        Read { serial, from: self.call.place, sent, node, key, key_hash, limit: None, job, deletes }
+        Read {
+            serial,
+            from: self.call.place,
+            sent,
+            node,
+            key,
+            key_hash,
+            limit: None,
+            job,
+            deletes,
+            worker: None,
+        }
     }
 }
 

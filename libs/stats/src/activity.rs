@@ -25,6 +25,10 @@ cumulative! {
         pub write_service: Histogram,
         pub chore_service: Histogram,
         pub origin_service: Histogram,
+        /// Under an event loop: the chores that were lookups, and the chunks read beyond each object's first.
+        pub index_service: Histogram,
+        pub metadata_service: Histogram,
+        pub further_chunks: u64,
     }
 }
 
@@ -61,6 +65,17 @@ impl Stays {
 }
 
 cumulative! {
+    /// Reads under an event loop.
+    pub struct Visits {
+        /// For a worker and for the disk.
+        pub wait: Histogram,
+        pub service: Histogram,
+        /// Connections that were not accepted in time.
+        pub timed_out: u64,
+    }
+}
+
+cumulative! {
     pub struct NodeActivity {
         pub work: NodeWork,
         pub disk_wait: Histogram,
@@ -74,6 +89,7 @@ cumulative! {
         pub compacted_bytes: u64,
         /// Written objects and tombstones that were taken from other nodes.
         pub transferred: u64,
+        pub visits: Visits,
     }
 }
 

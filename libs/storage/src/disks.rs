@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use sojourn_crds::{Device, Node};
+use sojourn_crds::{Device, LookupTable, Node};
 use sojourn_stats::{Feedback, NodeActivity, Parallelism};
 
 use crate::Faults;
@@ -19,12 +19,20 @@ pub const UNSHAPED_DEPTH: u32 = 64;
 /// About how many of the latest jobs the reported pace averages: enough to steady it, few enough to follow a change.
 const PACE_READS: u32 = 6;
 
-/// What a disk is asked to do. All kinds share its queue and its service time.
+/// What a disk is asked to do. All kinds share its queue, and all but lookups its service time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Job {
     Read,
     Write,
     Chore,
+    /// An event loop's read of one block. It counts as a chore.
+    Lookup(Table),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Table {
+    Index,
+    Metadata,
 }
 
 /// What became of a job.
@@ -52,13 +60,15 @@ pub struct Started<T> {
 struct Disk<T> {
     in_service: u32,
     /// Each job with its time of arrival. Empty unless every slot is taken.
-    waiting: VecDeque<(T, Duration)>,
+    waiting: VecDeque<((Job, T), Duration)>,
 }
 
 pub struct Disks<T> {
     disks: Vec<Disk<T>>,
     slots: u32,
     service_time: ServiceTime,
+    /// By [`Table`], under an event loop.
+    lookup_times: Option<Box<[ServiceTime; 2]>>,
     peak_in_service: u32,
     latest_service: Duration,
     latest_end: Duration,
@@ -74,6 +84,11 @@ impl<T> Disks<T> {
             disks: (0..node.disks.max(1)).map(|_| Disk { in_service: 0, waiting: VecDeque::new() }).collect(),
             slots: device.map_or(UNSHAPED_DEPTH, |device| device.concurrency.max(1)),
             service_time: ServiceTime::new(device, seed),
+            lookup_times: node.event_loop().map(|spec| {
+                let time =
+                    |(table, salt): (LookupTable, u64)| ServiceTime::new(Some(&table.device()), seed ^ salt);
+                Box::new([(spec.index, 1 << 62), (spec.metadata, 1 << 63)].map(time))
+            }),
             peak_in_service: 1,
             latest_service: Duration::ZERO,
             latest_end: Duration::ZERO,
@@ -99,7 +114,7 @@ impl<T> Disks<T> {
         match kind {
             Job::Read => activity.work.disk_reads += 1,
             Job::Write => activity.work.writes += 1,
-            Job::Chore => activity.work.chores += 1,
+            Job::Chore | Job::Lookup(_) => activity.work.chores += 1,
         }
         let by_disk = &mut activity.work.jobs_by_disk;
         by_disk.resize(by_disk.len().max(disk + 1), 0);
@@ -108,9 +123,9 @@ impl<T> Disks<T> {
         if queue.in_service < self.slots {
             queue.in_service += 1;
             self.peak_in_service = self.peak_in_service.max(queue.in_service);
-            Submitted::Started(self.start(disk, job, now, now, activity))
+            Submitted::Started(self.start(disk, (kind, job), now, now, activity))
         } else if queue.waiting.len() < DISK_QUEUE_LIMIT {
-            queue.waiting.push_back((job, now));
+            queue.waiting.push_back(((kind, job), now));
             Submitted::Queued
         } else {
             activity.refused += 1;
@@ -140,7 +155,12 @@ impl<T> Disks<T> {
         match kind {
             Job::Read => {}
             Job::Write => activity.work.write_service.record(self.latest_service),
-            Job::Chore => activity.work.chore_service.record(self.latest_service),
+            Job::Chore | Job::Lookup(_) => activity.work.chore_service.record(self.latest_service),
+        }
+        match kind {
+            Job::Lookup(Table::Index) => activity.work.index_service.record(self.latest_service),
+            Job::Lookup(Table::Metadata) => activity.work.metadata_service.record(self.latest_service),
+            _ => {}
         }
         let queue = &mut self.disks[disk];
         let Some((job, arrival)) = queue.waiting.pop_front() else {
@@ -153,14 +173,18 @@ impl<T> Disks<T> {
     fn start(
         &mut self,
         disk: usize,
-        job: T,
+        (kind, job): (Job, T),
         arrival: Duration,
         start: Duration,
         activity: &mut NodeActivity,
     ) -> Started<T> {
         let wait = start - arrival;
         activity.disk_wait.record(wait);
-        let (drawn, slowdown) = (self.service_time.draw(), self.faults.slowdown(start));
+        let law = match (kind, &mut self.lookup_times) {
+            (Job::Lookup(table), Some(times)) => &mut times[table as usize],
+            _ => &mut self.service_time,
+        };
+        let (drawn, slowdown) = (law.draw(), self.faults.slowdown(start));
         let service = if slowdown == 1.0 { drawn } else { drawn.mul_f64(slowdown) };
         Started { job, disk, wait, start, hold_until: start + service }
     }
@@ -197,7 +221,7 @@ impl<T> Disks<T> {
 
     /// Empties the queues, as when the process dies.
     pub fn abandon(&mut self) -> impl Iterator<Item = T> {
-        self.disks.iter_mut().flat_map(|disk| disk.waiting.drain(..)).map(|(job, _)| job)
+        self.disks.iter_mut().flat_map(|disk| disk.waiting.drain(..)).map(|((_, job), _)| job)
     }
 
     /// What the node has seen of itself. The predictor reads this, so it must not come from the device's spec.

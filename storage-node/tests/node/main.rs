@@ -1,5 +1,6 @@
 //! Whole nodes, driven through their ports.
 
+mod event_loop;
 mod fill;
 mod harness;
 mod reads;

@@ -27,7 +27,7 @@ struct Question {
     #[arg(long, value_name = "R", allow_hyphen_values = true)]
     rate: Rates,
 
-    /// Ask another model than the file's: meanField, mm1, union, odopr or noWta
+    /// Ask another model than the file's: meanField, mm1, union, odopr, noWta or blocking
     #[arg(long, value_parser = crate::input::named::<ModelName>)]
     model: Option<ModelName>,
 

@@ -1,6 +1,6 @@
 //! Features that a run may use and that no model allows for. Its predictions are still given, but not vouched for.
 
-use sojourn_crds::{ExperimentSpec, FaultKind, Placement, StorageClusterSpec};
+use sojourn_crds::{ExperimentSpec, FaultKind, Placement, Selection, StorageClusterSpec};
 
 pub(super) fn uncovered(cluster: &StorageClusterSpec, experiment: &ExperimentSpec) -> Option<&'static str> {
     let routing = &cluster.access_points;
@@ -13,6 +13,12 @@ pub(super) fn uncovered(cluster: &StorageClusterSpec, experiment: &ExperimentSpe
         (
             experiment.mixes().any(|(_, mix)| mix.read_modify_write > 0.0),
             "the models time the two halves of a read-modify-write apart",
+        ),
+        (
+            cluster.node.event_loop().is_some()
+                && (!matches!(routing.selection, Selection::Primary | Selection::Random)
+                    || experiment.mixes().any(|(_, mix)| !mix.only_reads())),
+            "under event loops, no model covers writes, or a selection that watches the load",
         ),
         (cluster.site.is_some(), "no model covers the time spent at other sites"),
         (

@@ -3,6 +3,7 @@
 mod arrivals;
 mod autoscaling;
 mod c3;
+mod object_store;
 mod spoca;
 mod spotify;
 
@@ -10,7 +11,8 @@ use sojourn_control::record::Tiers;
 
 use crate::Lab;
 
-pub static LABS: &[Lab] = &[spotify::LAB, spoca::LAB, c3::LAB, arrivals::LAB, autoscaling::LAB];
+pub static LABS: &[Lab] =
+    &[spotify::LAB, object_store::LAB, spoca::LAB, c3::LAB, arrivals::LAB, autoscaling::LAB];
 
 fn hit_ratio(tiers: Tiers) -> Option<f64> {
     (tiers.reads() > 0).then(|| tiers.memory as f64 / tiers.reads() as f64)

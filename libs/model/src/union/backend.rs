@@ -52,14 +52,19 @@ impl Device {
         (mean, variance + mean * mean)
     }
 
+    /// 1 − m_union: the share of union operations that need no disk.
+    fn cached_share(&self) -> f64 {
+        self.operations().iter().map(|operation| 1.0 - operation.miss).product::<f64>()
+            * (-self.extra_chunks * self.data.miss).exp()
+    }
+
     /// P_nb-CHU: the share of union operations that need no disk and find a process free. None if the
     /// disk is overloaded.
     fn unblocked_share(&self, rate: f64) -> Option<f64> {
         if self.processes == 1 {
             return Some(0.0);
         }
-        let cached = self.operations().iter().map(|operation| 1.0 - operation.miss).product::<f64>()
-            * (-self.extra_chunks * self.data.miss).exp();
+        let cached = self.cached_share();
         // The moments of the operations that miss, each times their share.
         let ((mean, square), parse) = (self.union_moments(), self.parse.seconds());
         let (mean, square) = (mean - cached * parse, square - cached * parse * parse);
@@ -147,6 +152,32 @@ impl Backend {
         // The tolerance keeps a threshold that equals a shift from falling just short of it.
         let within = |shift: f64| laplace::share_within(seconds - shift + 1e-12, self.terms(), transform);
         shifts.into_iter().map(|(shift, share)| share * within(shift)).sum()
+    }
+
+    /// The same if every request joined the aggregated queue.
+    fn always_queued(&self) -> Self {
+        Self { queued_share: 1.0, ..self.clone() }
+    }
+
+    /// Equation 4 spares the share P_nb-CHU of all requests their wait, whether or not they miss. Here it spares
+    /// those that P_nb-CHU counts, which need no disk: the transform is P + (own operations − P) · W_ag.
+    pub fn blocked_response_within(
+        &self,
+        seconds: f64,
+        waits: impl Fn(Complex, Complex) -> Complex + Copy,
+    ) -> f64 {
+        let [index, meta, data] = [Operation::CACHED; 3];
+        let hit =
+            Self { device: Device { index, meta, data, ..self.device.clone() }, ..self.always_queued() };
+        let spared =
+            hit.response_within(seconds, |s, _| waits(s, 1.0.into())) - hit.response_within(seconds, waits);
+        self.always_queued().response_within(seconds, waits) + (1.0 - self.queued_share) * spared
+    }
+
+    /// A connection waits only while every process is blocked, as often as a request that needs no disk does.
+    pub fn free_process_within(&self, seconds: f64) -> f64 {
+        let is_free = (1.0 - self.queued_share) / self.device.cached_share().max(f64::MIN_POSITIVE);
+        is_free + (1.0 - is_free) * self.always_queued().wait_within(seconds)
     }
 
     pub fn parse(&self) -> f64 {

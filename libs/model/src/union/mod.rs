@@ -16,6 +16,9 @@ pub struct Union {
     /// Whether each request opens a connection, which waits its turn to be accepted.
     #[serde(default = "yes")]
     pub accept_wait: bool,
+    /// Makes it the model `blocking`.
+    #[serde(skip)]
+    pub waits_if_blocked: bool,
     pub devices: Vec<Device>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub frontend: Option<Frontend>,
@@ -104,6 +107,16 @@ impl Union {
         Self { accept_wait: false, ..self.clone() }
     }
 
+    /// One of its variants, or else itself.
+    pub fn as_model(&self, name: ModelName) -> Self {
+        match name {
+            ModelName::Odopr => self.odopr(),
+            ModelName::NoWta => self.no_wta(),
+            ModelName::Blocking => Self { waits_if_blocked: true, ..self.clone() },
+            _ => self.clone(),
+        }
+    }
+
     /// Each kind's share of the requests, and its queue unless that is unstable. Another number of
     /// devices keeps the kinds in proportion.
     fn backends(&self, rate: f64, nodes: u32) -> Vec<(f64, Option<Backend>)> {
@@ -128,8 +141,11 @@ impl Union {
             return 1.0;
         }
         let late = |backend: &Backend| {
-            let accepted =
-                if self.accept_wait { backend.wait_within(self.timeouts.connect.seconds()) } else { 1.0 };
+            let accepted = match (self.accept_wait, self.waits_if_blocked) {
+                (false, _) => 1.0,
+                (true, false) => backend.wait_within(self.timeouts.connect.seconds()),
+                (true, true) => backend.free_process_within(self.timeouts.connect.seconds()),
+            };
             2.0 - accepted - backend.response_within(self.timeouts.network.seconds(), |_, wait| wait)
         };
         self.backends(rate, nodes)
@@ -161,8 +177,8 @@ impl Union {
 
     /// Equations 5 to 8, without the search for the limit.
     pub(crate) fn distribution(&self, rate: f64, nodes: u32) -> Prediction {
-        let (backends, (parse, busy), accept_wait) =
-            (self.backends(rate, nodes), self.frontend_at(rate), self.accept_wait);
+        let (backends, (parse, busy)) = (self.backends(rate, nodes), self.frontend_at(rate));
+        let (accept_wait, if_blocked) = (self.accept_wait && !self.waits_if_blocked, self.waits_if_blocked);
         let stages = backends.iter().try_fold(StageMeans::default(), |sum, (share, backend)| {
             let backend = backend.as_ref().filter(|_| busy < 1.0)?;
             Some(StageMeans {
@@ -185,7 +201,10 @@ impl Union {
                 .iter()
                 .filter_map(|(share, backend)| Some((share, backend.as_ref().filter(|_| busy < 1.0)?)));
             answered
-                .map(|(share, backend)| share * backend.response_within(seconds - parse, waits))
+                .map(|(share, backend)| match if_blocked {
+                    true => share * backend.blocked_response_within(seconds - parse, waits),
+                    false => share * backend.response_within(seconds - parse, waits),
+                })
                 .sum::<f64>()
                 + 0.0
         });

@@ -1,5 +1,6 @@
 //! The storage nodes: their caches and disks, and the time that they take to start and to fill.
 
+mod event_loop;
 mod log;
 mod node;
 
@@ -15,6 +16,7 @@ use sojourn_stats::{Feedback, NodeActivity, NodeId, Served, Tier};
 use sojourn_storage::{Cache, Disks, Faults, Job, warm_set};
 use sojourn_workload::KeyId;
 
+use self::event_loop::{Wake, Workers};
 use self::node::{Chores, Node, OnDisk, dataset_size};
 use crate::clients::Serial;
 use crate::keys::Keys;
@@ -34,6 +36,8 @@ pub(crate) struct Read {
     /// Writes and compaction's chores travel as reads do.
     pub job: Job,
     pub deletes: bool,
+    /// Set while it is a step of an event loop's worker.
+    pub worker: Option<u8>,
 }
 
 pub(crate) struct Reply {
@@ -49,6 +53,8 @@ pub(crate) struct Nodes {
     nodes: Vec<Node>,
     started: u64,
     on_disk: BinaryHeap<Reverse<OnDisk>>,
+    wakes: BinaryHeap<Reverse<Wake>>,
+    wakes_set: u64,
     /// Reads that were waiting in nodes that are gone.
     abandoned: Vec<Read>,
     /// Whether a read may come to a node that does not hold its key. Checking each one is dear.
@@ -67,6 +73,8 @@ impl Nodes {
             nodes: Vec::new(),
             started: 0,
             on_disk: BinaryHeap::new(),
+            wakes: BinaryHeap::new(),
+            wakes_set: 0,
             abandoned: Vec::new(),
             has_strays: routing.placement == Placement::RoundRobin
                 || routing.popularity.is_some()
@@ -86,6 +94,11 @@ impl Nodes {
         if read.job == Job::Write {
             return node.submit(read, now, &mut self.on_disk);
         }
+        if node.workers.is_some() { self.connect(read, now) } else { self.read(read, keys, now) }
+    }
+
+    fn read(&mut self, read: Read, keys: &Keys, now: Duration) -> Option<Reply> {
+        let node = &mut self.nodes[read.node.index()];
         let is_written = node.log.as_ref().is_some_and(|log| log.holds(read.key));
         if node.cache.get(&read.key).is_some() || is_written && node.deleted.contains(&read.key) {
             node.activity.work.memory_reads += 1;
@@ -114,16 +127,26 @@ impl Nodes {
         node.submit(read, now, &mut self.on_disk)
     }
 
-    pub fn next_disk_end(&self) -> Option<Duration> {
-        self.on_disk.peek().map(|Reverse(first)| first.end)
+    /// When a disk's job or a worker's step is next due to end.
+    pub fn next_end(&self) -> Option<Duration> {
+        let on_disk = self.on_disk.peek().map(|Reverse(first)| first.end);
+        self.wakes
+            .peek()
+            .map_or(on_disk, |Reverse(wake)| Some(on_disk.map_or(wake.at, |end| end.min(wake.at))))
     }
 
-    /// Ends the disk read that ends first.
-    pub fn end_disk_read(&mut self, keys: &Keys) -> Option<Reply> {
+    pub fn end_next(&mut self, keys: &Keys) -> Option<Reply> {
+        match self.wakes.peek() {
+            Some(Reverse(wake)) if self.next_end() == Some(wake.at) => self.ring(keys),
+            _ => self.end_disk_job(keys),
+        }
+    }
+
+    fn end_disk_job(&mut self, keys: &Keys) -> Option<Reply> {
         let Reverse(OnDisk { end, read, incarnation, start, wait }) = self.on_disk.pop()?;
         let Some(node) = self.nodes.get_mut(read.node.index()).filter(|node| node.incarnation == incarnation)
         else {
-            return (read.job != Job::Chore).then_some(Reply { read, answer: None });
+            return (read.job != Job::Chore && read.worker.is_none()).then_some(Reply { read, answer: None });
         };
         let disk = node.disks.disk_of(read.key_hash);
         if let Some(next) = node.disks.finish(disk, read.job, start, end, &mut node.activity) {
@@ -132,11 +155,16 @@ impl Nodes {
         match read.job {
             Job::Read => node.cache.insert(read.key, (), keys.space().size(read.key), end),
             Job::Write => node.store(read, keys, &self.spec, end),
-            Job::Chore => node.compaction.on_disk = false,
+            Job::Chore if read.worker.is_none() => node.compaction.on_disk = false,
+            Job::Chore | Job::Lookup(_) => {}
         }
-        let reply = (read.job != Job::Chore).then(|| node.reply(read, Tier::Disk, wait, end - start));
+        let is_awaited = read.job != Job::Chore || read.worker.is_some();
+        let mut reply = is_awaited.then(|| node.reply(read, Tier::Disk, wait, end - start));
         if let Some(chore) = node.next_chore(read, &self.spec) {
             node.compaction.on_disk = node.submit(chore, end, &mut self.on_disk).is_none();
+        }
+        if let Some(step) = reply.take_if(|_| read.worker.is_some()) {
+            self.resume(step, keys, end);
         }
         reply
     }
@@ -170,7 +198,7 @@ impl Nodes {
             self.nodes.push(node);
         }
         for mut node in self.nodes.drain(count as usize..) {
-            self.abandoned.extend(node.disks.abandon());
+            self.abandoned.extend(node.abandon());
         }
     }
 
@@ -192,6 +220,7 @@ impl Nodes {
             up_at,
             cache: Cache::new(self.spec.node.cache.0),
             disks,
+            workers: self.spec.node.event_loop().map(Workers::new),
             activity: NodeActivity::default(),
             paged_in: HashSet::default(),
             log: None,
@@ -209,7 +238,7 @@ impl Nodes {
             if node.disks.faults.death(node.up_at).is_some_and(|death| death <= now) {
                 let reborn = self.start(index, now + self.assumed.node_start.0);
                 let mut dead = std::mem::replace(&mut self.nodes[index], reborn);
-                self.abandoned.extend(dead.disks.abandon());
+                self.abandoned.extend(dead.abandon());
                 let node = &mut self.nodes[index];
                 (node.paged_in, node.stored_share) = (dead.paged_in, dead.stored_share);
                 (node.log, node.deleted) = (dead.log, dead.deleted);

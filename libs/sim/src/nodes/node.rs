@@ -10,6 +10,7 @@ use sojourn_stats::{NodeActivity, Served, Tier};
 use sojourn_storage::{Cache, Disks, Job, Started, Submitted};
 use sojourn_workload::KeyId;
 
+use super::event_loop::Workers;
 use super::log::Log;
 use super::{Read, Reply};
 use crate::keys::Keys;
@@ -30,6 +31,7 @@ pub(super) struct Node {
     pub up_at: Duration,
     pub cache: Cache<KeyId, ()>,
     pub disks: Disks<Read>,
+    pub workers: Option<Box<Workers>>,
     pub activity: NodeActivity,
     /// The keys on its volume besides its share of the dataset.
     pub paged_in: HashSet<KeyId>,
@@ -73,6 +75,12 @@ impl Node {
         None
     }
 
+    /// The reads that wait here, when it stops.
+    pub(super) fn abandon(&mut self) -> impl Iterator<Item = Read> {
+        let visits = self.workers.take().into_iter().flat_map(|workers| workers.abandon());
+        self.disks.abandon().filter(|read| read.worker.is_none()).chain(visits)
+    }
+
     pub(super) fn log(&mut self, spec: &StorageClusterSpec) -> &mut Log {
         let dataset_bytes = self.stored_share * spec.dataset.objects as f64 * spec.dataset.size.0 as f64;
         self.log.get_or_insert_with(|| Box::new(Log::new(spec.node.volume.capacity(), dataset_bytes as u64)))
@@ -108,7 +116,7 @@ impl Node {
             return None;
         }
         (chores.left, chores.done) = (chores.left - 1, chores.done + 1);
-        Some(Read { serial: None, key_hash: chores.done - 1, job: Job::Chore, ..last })
+        Some(Read { serial: None, key_hash: chores.done - 1, job: Job::Chore, worker: None, ..last })
     }
 
     pub(super) fn on_disk(

@@ -112,7 +112,7 @@ impl<'a> Traffic<'a> {
                     self.reads.pop_front().into_iter().for_each(|(_, read)| self.deliver(read, now))
                 }
                 Event::DiskEnd { site } => {
-                    let reply = self.sites[site].nodes.end_disk_read(&self.keys);
+                    let reply = self.sites[site].nodes.end_next(&self.keys);
                     reply.into_iter().for_each(|reply| self.send_back(reply, now));
                 }
                 Event::Reply => {
@@ -136,7 +136,7 @@ impl<'a> Traffic<'a> {
         };
         consider(self.replies.front().map(|(time, _)| *time), Event::Reply);
         for (site, Site { nodes, .. }) in self.sites.iter().enumerate() {
-            consider(nodes.next_disk_end(), Event::DiskEnd { site });
+            consider(nodes.next_end(), Event::DiskEnd { site });
         }
         consider(self.reads.front().map(|(time, _)| *time), Event::Read);
         consider(self.clients.oldest().map(|(_, flight)| flight.scheduled + timeout), Event::Timeout);

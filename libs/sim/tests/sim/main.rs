@@ -2,6 +2,7 @@
 
 mod autoscaling;
 mod determinism;
+mod event_loop;
 mod faults;
 mod placement;
 mod record;

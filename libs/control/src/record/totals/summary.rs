@@ -162,6 +162,16 @@ impl Totals {
         let per_request = |seconds: f64| (requests > 0.0).then(|| seconds / requests);
         let mut overhead = tally.stages.overhead.hit.clone();
         overhead.merge(&tally.stages.overhead.miss);
+        // An event loop's workers are a queue too, and its reads wait for chores.
+        let visits = &self.upkeep.visits;
+        if let Some((disk_queue, service)) = visits.wait.mean().zip(visits.service.mean()) {
+            return Some(StageSeconds {
+                backlog: tally.stages.backlog.mean()?,
+                disk_queue,
+                service,
+                overhead: overhead.mean()?,
+            });
+        }
         Some(StageSeconds {
             backlog: tally.stages.backlog.mean()?,
             disk_queue: per_request(awaited * self.waits.values().map(|wait| wait.sum).sum::<f64>())?,
