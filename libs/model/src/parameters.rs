@@ -60,7 +60,9 @@ impl Parameters {
         let model = match (self.model, name) {
             (model, _) if name == self.name => model,
             (Model::MeanField(calibration), _) => Model::Derived(calibration),
-            (Model::Union(union), ModelName::Odopr | ModelName::NoWta | ModelName::Blocking) => {
+            (Model::Union(union), ModelName::Odopr | ModelName::NoWta | ModelName::Blocking)
+                if self.name == ModelName::Union =>
+            {
                 Model::Union(union.as_model(name))
             }
             _ => {
