@@ -190,6 +190,7 @@ impl Dataset {
         self.index_of(key).is_some()
     }
 
+    #[inline]
     pub(crate) fn index_of(&self, key: &str) -> Option<u64> {
         let digits = key.strip_prefix(Self::KEY_PREFIX)?;
         let canonical = digits == "0" || digits.starts_with(|first: char| matches!(first, '1'..='9'));

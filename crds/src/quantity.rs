@@ -96,6 +96,7 @@ impl Span {
         Self(Duration::from_secs(count))
     }
 
+    #[inline]
     pub const fn seconds(self) -> f64 {
         self.0.as_secs_f64()
     }

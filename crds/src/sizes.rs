@@ -73,6 +73,7 @@ impl Sizes {
 
 impl Dataset {
     /// The bytes of the object with this number.
+    #[inline]
     pub fn size_of(&self, index: u64) -> u64 {
         if self.sizes.distribution == SizeDistribution::Constant {
             return self.size.0;
@@ -83,6 +84,7 @@ impl Dataset {
     }
 
     /// `None` unless `key` is one of this dataset's.
+    #[inline]
     pub fn size_of_key(&self, key: &str) -> Option<u64> {
         self.index_of(key).map(|index| self.size_of(index))
     }
