@@ -76,7 +76,8 @@ impl Unit {
     pub(crate) fn bare(self, value: f64) -> String {
         match self {
             _ if !value.is_finite() => MISSING.to_owned(),
-            Self::Share => percent(value),
+            // An interval may reach below none.
+            Self::Share => percent(value.max(0.0)),
             // Or a loss too small to show would be written as -0.0.
             Self::Points => points((value * 1e3).round() / 1e3 + 0.0),
             Self::Seconds => time(value),
