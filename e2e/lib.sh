@@ -99,12 +99,12 @@ has_written_objects() {
   for number in {1..30}; do kubectl get --raw "$url/written-$number" | cmp - "$work/written-$number" || return; done
   refuses NotFound kubectl get --raw "$url/deleted"
 }
-# spare_volumes [COUNT]: six or so many on each worker, labelled spare, so that a new node need not wait for the provisioner.
+# spare_volumes COUNT: so many on each worker, labelled spare, so that a new node need not wait for the provisioner.
 spare_volumes() {
   local worker number
   for worker in "$kind_cluster-worker" "$kind_cluster-worker2"; do
-    seq -f "/var/$namespace/%g" "${1:-6}" | xargs docker exec "$worker" mkdir -p
-    for number in $(seq "${1:-6}"); do
+    seq -f "/var/$namespace/%g" "$1" | xargs docker exec "$worker" mkdir -p
+    for number in $(seq "$1"); do
       echo "---
 {apiVersion: v1, kind: PersistentVolume, metadata: {name: $namespace-$worker-$number, labels: {spare: 'true'}}, spec: {
   storageClassName: standard, capacity: {storage: 1Gi}, accessModes: [ReadWriteOnce], local: {path: /var/$namespace/$number},

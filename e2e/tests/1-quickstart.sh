@@ -6,7 +6,7 @@ enter quickstart
 
 # The load outgrows three nodes within seconds, and new ones must join before a request times out. kind's
 # provisioner takes longer than that on a busy machine, since it runs a pod for each volume. So these are ready made.
-spare_volumes
+spare_volumes 6
 
 apply <"$root/examples/quickstart.yaml"
 eventually "the cluster turns Ready" holds stc/quickstart 'cond("Ready").status == "True"'
