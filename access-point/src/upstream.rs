@@ -1,8 +1,7 @@
 //! One HTTP exchange with a node, or with another site.
 
-use bytes::Bytes;
 use http_body_util::BodyExt;
-use hyper::body::{Body as _, Incoming};
+use hyper::body::Body as _;
 use hyper::header::{self, HeaderMap};
 use hyper::http::request::Parts;
 use hyper::http::uri::{Authority, Scheme};
@@ -28,27 +27,15 @@ pub(crate) async fn exchange(client: &HttpClient, request: Request<Body>) -> Res
     let reply = sojourn_telemetry::call(request, |request| client.request(request)).await;
     let (reply, body) = reply.map_err(|error| with_causes(&error))?.into_parts();
     let body = match body.size_hint().exact() {
-        Some(..=CHUNK_BYTES) => Body::new(whole(body).await.map_err(|error| with_causes(&error))?),
+        Some(..=CHUNK_BYTES) => {
+            Body::new(body.collect().await.map_err(|error| with_causes(&error))?.to_bytes())
+        }
         _ => Body::passing_on(body),
     };
     if reply.status.is_server_error() && reply.status != StatusCode::BAD_GATEWAY {
         return Err(reply.status.to_string());
     }
     Ok(Response::from_parts(reply, body))
-}
-
-/// Of a body whose length is known. One that came in one piece is not copied.
-async fn whole(mut body: Incoming) -> hyper::Result<Bytes> {
-    let mut joined = Vec::new();
-    while let Some(frame) = body.frame().await {
-        let piece = frame?.into_data().unwrap_or_default();
-        if joined.is_empty() && body.is_end_stream() {
-            return Ok(piece);
-        }
-        joined.reserve_exact(piece.len() + body.size_hint().lower() as usize);
-        joined.extend_from_slice(&piece);
-    }
-    Ok(joined.into())
 }
 
 /// These describe one connection, and end with it (RFC 9110, section 7.6.1).
