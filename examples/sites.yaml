@@ -39,5 +39,6 @@ metadata: {name: sites}
 spec:
   cluster: edge
   warmup: 0
+  keepRequests: true
   phases:
     - {duration: 20s, rate: 200}

@@ -1337,6 +1337,11 @@ spec:
                 format: int64
                 minimum: 0.0
                 type: integer
+              keepRequests:
+                description: >-
+                  Keep requests.csv, with a row for each measured request. On Kubernetes it may
+                  be up to 32Mi.
+                type: boolean
               keys:
                 default:
                   distribution: zipf

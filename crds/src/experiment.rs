@@ -60,6 +60,9 @@ pub struct ExperimentSpec {
     /// How often each combination runs, with the seeds from `seed` upwards. 1 if left out; more give confidence intervals.
     #[serde(skip_serializing_if = "crate::sweep::is_once")]
     pub repeats: u32,
+    /// Keep requests.csv, with a row for each measured request. On Kubernetes it may be up to 32Mi.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub keep_requests: bool,
     /// What the simulator assumes where the other backends have the real thing.
     pub simulation: Simulation,
     /// How the experiment runs on Kubernetes. The other backends ignore this.
@@ -112,6 +115,7 @@ impl Default for ExperimentSpec {
             faults: Vec::new(),
             sweep: Vec::new(),
             repeats: 1,
+            keep_requests: false,
             simulation: Simulation::default(),
             kubernetes: ExperimentPods::default(),
         }

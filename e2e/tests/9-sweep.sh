@@ -7,7 +7,7 @@ load='warmup: 0, arrivals: {process: constant}, phases: [{duration: 3s, rate: 50
 
 {
   small_cluster base 'nodes: 2, node: {cache: 0, device: {mean: 2ms}}'
-  object Experiment policies "$load, generators: 2, repeats: 2,
+  object Experiment policies "$load, generators: 2, repeats: 2, keepRequests: true,
     sweep: [{field: cluster.accessPoints.selection, values: [c3, random]}]"
   object Experiment wrong "$load, sweep: [{field: cluster.nodes, values: [null, 0]}]"
 } | apply
@@ -49,6 +49,8 @@ check "an edit of the cluster did not reach the copies" jq -es 'all(.spec.cluste
 kubectl get stc/base exp/policies -o json | jq '.items[]' | sed 's/^}$/}\n---/' >"$work/sweep.yaml"
 sojourn run "$work/sweep.yaml" --backend sim --out "$work/simulated" >/dev/null 2>&1
 check "the files are those of a local sweep" diff <(cd "$work/policies" && find . | sort) <(cd "$work/simulated" && find . | sort)
+check "and both generators' rows are the simulator's, in order" \
+  diff <(cut -d, -f1,2,5,8- "$work/policies/run-1/requests.csv") <(cut -d, -f1,2,5,8- "$work/simulated/run-1/requests.csv")
 
 kubectl delete exp policies >/dev/null
 eventually "deleting a sweep removes its runs" holds 'exp -l sojourn.dev/sweep=policies' '.items == []'

@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::fs::File;
 use std::net::SocketAddr;
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -12,7 +13,9 @@ use parking_lot::Mutex;
 use prometheus_client::registry::Registry;
 use sojourn_stats::{Cumulative, Tally};
 use sojourn_wire::admin::{self, Admin, Call, Rejection, Token};
-use sojourn_wire::generator::{Collect, FINISH, GeneratorConfig, OUTLINE, PROGRESS, Progress, START, Start};
+use sojourn_wire::generator::{
+    Collect, FINISH, GeneratorConfig, MAX_REQUESTS_BYTES, OUTLINE, PROGRESS, Progress, REQUESTS, START, Start,
+};
 use sojourn_wire::process::{self, Listening};
 use sojourn_wire::{Body, clock, metrics, server};
 use sojourn_workload::{Outline, Share, Source, Workload};
@@ -44,6 +47,7 @@ pub fn run(config: GeneratorConfig) -> anyhow::Result<()> {
 pub struct Generator {
     engine: Engine<Cluster>,
     outline: Outline,
+    requests_file: Option<PathBuf>,
     listener: TcpListener,
     token: Token,
 }
@@ -68,6 +72,7 @@ impl Generator {
         Ok(Self {
             engine,
             outline: Outline::of(&workload),
+            requests_file: config.requests_file.clone(),
             listener: server::bind(launch.admin_listen)?,
             token: launch.token.clone(),
         })
@@ -82,6 +87,7 @@ impl Generator {
         let desk = Arc::new(Desk {
             incarnation: process::new_incarnation(),
             outline: self.outline,
+            requests_file: self.requests_file,
             start: SetOnce::new(),
             books: Mutex::default(),
             released: stop.child_token(),
@@ -126,6 +132,7 @@ async fn resolve_patiently(targets: &[String], first_turn: usize) -> anyhow::Res
 struct Desk {
     incarnation: u64,
     outline: Outline,
+    requests_file: Option<PathBuf>,
     start: SetOnce<Start>,
     books: Mutex<Books>,
     released: CancellationToken,
@@ -169,6 +176,18 @@ impl Desk {
             error: books.error.clone(),
         })
     }
+
+    /// It reads on the sending loop's thread, which by then has nothing to send.
+    fn requests(&self) -> Result<Response<Body>, Rejection> {
+        let path = self.requests_file.as_deref().filter(|_| self.books.lock().finished);
+        let path = path.ok_or_else(|| Rejection(StatusCode::CONFLICT, "it has no complete file".into()))?;
+        let unreadable =
+            |error: std::io::Error| Rejection(StatusCode::INTERNAL_SERVER_ERROR, error.to_string());
+        if path.metadata().map_err(unreadable)?.len() > MAX_REQUESTS_BYTES as u64 {
+            return Err(Rejection(StatusCode::PAYLOAD_TOO_LARGE, "the file is too large to send".into()));
+        }
+        Ok(server::reply(StatusCode::OK, "text/csv", std::fs::read(path).map_err(unreadable)?))
+    }
 }
 
 impl Admin for Desk {
@@ -197,6 +216,7 @@ impl Admin for Desk {
                 self.start.set(start).ok();
             }
             (&Method::POST, PROGRESS) => return admin::json(&self.progress(call.json()?)?),
+            (&Method::GET, REQUESTS) => return self.requests(),
             (&Method::POST, FINISH) => self.released.cancel(),
             _ => return Err(call.unknown()),
         }

@@ -13,7 +13,7 @@ use sojourn_crds::from_value;
 use sojourn_loadgen::Generator;
 use sojourn_stats::{Cumulative, Tally};
 use sojourn_wire::client::AdminClient;
-use sojourn_wire::generator::{Collect, FINISH, GeneratorConfig, PROGRESS, Progress, START, Start};
+use sojourn_wire::generator::{Collect, FINISH, GeneratorConfig, PROGRESS, Progress, REQUESTS, START, Start};
 use sojourn_wire::process::Launch;
 use sojourn_wire::{Body, clock, headers, key, server};
 use sojourn_workload::{content, log};
@@ -80,9 +80,12 @@ fn steady() -> Value {
 
 async fn run(config: GeneratorConfig, at: Duration) -> Vec<Tally> {
     let admin = AdminClient::new(config.launch.token.clone(), Duration::from_secs(30));
+    let requests_file = config.requests_file.clone();
     let generator = Generator::prepare(config).await.unwrap();
     let address = generator.admin_address().unwrap().to_string();
+    let requests = async || admin.download(&address, REQUESTS, Duration::from_secs(30)).await;
     let control = async {
+        assert!(requests().await.unwrap_err().is(StatusCode::CONFLICT), "a part that is not complete");
         let () = admin.send(Method::POST, &address, START, &Start { at }).await.unwrap();
         let mut slices = Vec::new();
         loop {
@@ -91,6 +94,8 @@ async fn run(config: GeneratorConfig, at: Duration) -> Vec<Tally> {
             assert_eq!((progress.error, progress.started), (None, Some(Start { at })));
             slices.extend(progress.slices);
             if progress.finished {
+                let written = requests_file.as_ref().map(|path| std::fs::read(path).unwrap());
+                assert_eq!(requests().await.ok().map(Vec::from), written);
                 let () = admin.send(Method::POST, &address, FINISH, &()).await.unwrap();
                 return slices;
             }

@@ -9,10 +9,11 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use sojourn_crds::kubernetes::{ClusterStatus, Experiment, StorageCluster};
 use sojourn_wire::process;
+use sojourn_workload::log;
 
 use crate::conditions::{self, COMPLETE};
 use crate::context::{belongs_to, is_being_deleted, label, name, uid};
-use crate::resources::results;
+use crate::resources::{requests, results};
 use crate::{names, pods};
 
 const LATEST_EVENTS: usize = 10;
@@ -128,17 +129,30 @@ pub fn results(place: &Place, experiment: &str) -> Result<Results> {
         {
             let stored = run.status.as_ref().and_then(|status| status.results.as_ref());
             if let Some((folder, stored)) = label(run, names::RUN).zip(stored) {
-                runs.push((folder.to_owned(), files(&client, stored).await?));
+                runs.push((folder.to_owned(), files(&client, name(run), stored).await?));
             }
         }
-        Ok(Results { files: files(&client, stored).await?, runs })
+        Ok(Results { files: files(&client, experiment, stored).await?, runs })
     })
 }
 
-async fn files(client: &Client, config_map: &str) -> Result<Files> {
-    let stored = Api::<ConfigMap>::default_namespaced(client.clone()).get(config_map).await;
-    let stored = stored.with_context(|| format!("cannot read the results in ConfigMap {config_map}"))?;
-    results::read(stored).with_context(|| format!("the results in ConfigMap {config_map} are damaged"))
+async fn files(client: &Client, experiment: &str, config_map: &str) -> Result<Files> {
+    let api = Api::<ConfigMap>::default_namespaced(client.clone());
+    let fetch = async |name: &str| {
+        api.get(name).await.with_context(|| format!("cannot read the results in ConfigMap {name}"))
+    };
+    let stored = fetch(config_map).await?;
+    let mut pieces = Vec::new();
+    for piece in 0..requests::announced(&stored) {
+        pieces.push(fetch(&names::requests(experiment, piece)).await?);
+    }
+    let mut files = results::read(stored)
+        .with_context(|| format!("the results in ConfigMap {config_map} are damaged"))?;
+    if !pieces.is_empty() {
+        let damaged = || format!("the {} of Experiment {experiment} is damaged", log::FILE);
+        files.push((log::FILE.into(), requests::read(pieces).with_context(damaged)?));
+    }
+    Ok(files)
 }
 
 impl Place {

@@ -16,6 +16,8 @@ pub const SWEEP: &str = "sojourn.dev/sweep";
 pub const RUN: &str = "sojourn.dev/run";
 /// On pods. A new token rolls them, and tells them from those of an earlier cluster by the same name.
 pub const TOKEN_DIGEST: &str = "sojourn.dev/token-digest";
+/// On an experiment's results: how many further ConfigMaps hold its `requests.csv`.
+pub const REQUEST_PIECES: &str = "sojourn.dev/request-pieces";
 /// Kubernetes gives this label to the pods of StatefulSets.
 pub const POD_INDEX: &str = "apps.kubernetes.io/pod-index";
 /// And this one to those of indexed Jobs.
@@ -101,6 +103,11 @@ pub fn network_policies(cluster: &str) -> [String; 2] {
 
 pub fn results(experiment: &str) -> String {
     format!("{experiment}-results")
+}
+
+/// One of the ConfigMaps that hold `requests.csv`.
+pub fn requests(experiment: &str, piece: usize) -> String {
+    format!("{experiment}-requests-{piece}")
 }
 
 /// It outlasts the pod. The first search domain completes it, whatever the cluster's domain is.

@@ -83,7 +83,7 @@ pub fn execute(args: Args, format: Format) -> Outcome {
     let ending = chosen.iter().zip(prepared).try_for_each(|(one, runs)| {
         note(format_args!("{}: {}", one.study.name, one.study.question));
         let own = folder.join(one.study.name);
-        runs.map_or(Ok(()), |runs| runs.measure(&own, one.study.reads_requests))?;
+        runs.map_or(Ok(()), |runs| runs.measure(&own))?;
         one.judge(&own).map(|found| studies.push(found))
     });
     if studies.is_empty() {

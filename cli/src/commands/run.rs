@@ -125,8 +125,8 @@ impl Checked {
     }
 
     /// Leaves the files that `run --out` would, and prints nothing on standard output.
-    pub fn measure(&self, folder: &Path, requests: bool) -> Outcome {
-        let args = Args { requests, ..Args::default() };
+    pub fn measure(&self, folder: &Path) -> Outcome {
+        let args = Args::default();
         let mut runner = Runner::new(&args, self.backend, Format::Json);
         let folder = output::results_folder(Some(folder), &self.job.experiment.name)?;
         runner.experiment(&self.job, self.plan.as_ref(), &folder)?;
@@ -184,9 +184,10 @@ impl<'a> Runner<'a> {
 
     fn measure(&mut self, job: &Job, folder: &Path) -> Outcome<Finished> {
         let (requests, calibration) = (folder.join("requests.csv"), folder.join("calibration.yaml"));
+        let keeps_requests = self.args.requests || job.experiment.spec.keep_requests;
         let options = Options {
             volumes: self.args.data.as_deref().unwrap_or(folder),
-            requests: self.args.requests.then_some(&requests),
+            requests: keeps_requests.then_some(&requests),
             progress: Progress::shown(),
         };
         // Only an empty folder can be removed this way.
@@ -197,7 +198,7 @@ impl<'a> Runner<'a> {
             Some(measured) => write_file(&calibration, measured.to_yaml())?,
             None => remove_stale(&calibration)?,
         }
-        if !self.args.requests {
+        if !keeps_requests {
             remove_stale(&requests)?;
         }
         remove_stale(&folder.join(sojourn_report::comparison::FILE))?;

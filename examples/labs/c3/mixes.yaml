@@ -19,6 +19,7 @@ spec:
   keys: {distribution: zipf, exponent: 0.99}
   phases: [{duration: 4s, clients: 48}]
   faults: [{kind: fluctuate, factor: 3, period: 500ms}]
+  keepRequests: true
   repeats: 3
   sweep:
     - {field: cluster.accessPoints.selection, values: [c3, dynamicSnitch]}

@@ -17,6 +17,7 @@ spec:
   warmup: 1s
   keys: {distribution: uniform}
   phases: [{duration: 5s, clients: 48}]
+  keepRequests: true
   repeats: 3
   sweep:
     - {field: cluster.accessPoints.selection, values: [c3, dynamicSnitch]}

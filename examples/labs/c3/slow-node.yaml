@@ -21,6 +21,7 @@ spec:
   keys: {distribution: uniform}
   phases: [{duration: 2s, rate: 2000}, {duration: 3s, rate: 2000}, {duration: 2s, rate: 2000}]
   faults: [{kind: slow, nodes: [0], at: 2s, duration: 3s, factor: 3}]
+  keepRequests: true
   repeats: 3
   sweep:
     - {field: cluster.accessPoints.selection, values: [c3, roundRobin]}

@@ -1,5 +1,5 @@
 # Six nodes of two sizes, of which a large one freezes. The second phase gives the access point time to notice.
-# With --requests, the first and the third phase show which node serves each key.
+# In requests.csv, the first and the third phase show which node serves each key.
 apiVersion: sojourn.dev/v1alpha1
 kind: StorageCluster
 metadata: {name: spoca-failure}
@@ -17,5 +17,6 @@ spec:
   keys: {distribution: uniform}
   phases: [{duration: 50s, rate: 2000}, {duration: 5s, rate: 2000}, {duration: 50s, rate: 2000}]
   faults: [{kind: pause, nodes: [5], at: 51s}]
+  keepRequests: true
   sweep:
     - {field: cluster.accessPoints.placement, values: [spoca, ring]}

@@ -1,5 +1,5 @@
 # The paper's example: a server of weight 2 joins three of weight 1 and two of weight 2.
-# Both sizes get the same requests. With --requests, they show which node serves each key.
+# Both sizes get the same requests. Their rows in requests.csv show which node serves each key.
 apiVersion: sojourn.dev/v1alpha1
 kind: StorageCluster
 metadata: {name: spoca-growth}
@@ -16,6 +16,7 @@ metadata: {name: spoca-growth}
 spec:
   keys: {distribution: uniform}
   phases: [{duration: 50s, rate: 2000}]
+  keepRequests: true
   sweep:
     - {field: cluster.accessPoints.placement, values: [spoca, ring]}
     - {field: cluster.nodes, values: [5, 6]}

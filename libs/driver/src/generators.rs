@@ -3,12 +3,13 @@
 use std::time::Duration;
 
 use futures_util::future::{join_all, try_join_all};
-use hyper::Method;
+use hyper::body::Bytes;
+use hyper::{Method, StatusCode};
 use sojourn_stats::{Cumulative, Tally};
 use sojourn_wire::admin::Token;
 use sojourn_wire::client::{AdminClient, AdminError};
 use sojourn_wire::clock;
-use sojourn_wire::generator::{self, Collect, Progress, Start};
+use sojourn_wire::generator::{self, Collect, MAX_REQUESTS_BYTES, Progress, Start};
 use sojourn_workload::Outline;
 
 use crate::CALL_TIMEOUT;
@@ -28,6 +29,15 @@ pub enum GeneratorError {
     GaveUp(usize, String),
     #[error("load generator {0} read another file than the first did; use a file that does not change")]
     Disagrees(usize),
+}
+
+/// Why a run that was measured to its end has no `requests.csv`.
+#[derive(Debug, thiserror::Error)]
+pub enum RequestsError {
+    #[error("it would exceed {} MiB; send fewer requests", MAX_REQUESTS_BYTES >> 20)]
+    TooLarge,
+    #[error("a load generator does not hand over its part: {0}")]
+    Silent(AdminError),
 }
 
 pub struct Generators {
@@ -100,6 +110,24 @@ impl Generators {
     /// Whether everything has been collected, and the generators' files are complete.
     pub fn are_finished(&self) -> bool {
         self.finished
+    }
+
+    /// Each generator's part of `requests.csv`, once they [are finished](Self::are_finished).
+    pub async fn requests(&self) -> Result<Vec<Bytes>, RequestsError> {
+        let (mut parts, mut bytes) = (Vec::new(), 0);
+        // One at a time, so that no more than one part is held beyond the limit.
+        for address in &self.addresses {
+            let part = match self.client.download(address, generator::REQUESTS, SILENCE_TOLERATED).await {
+                Ok(part) if bytes + part.len() <= MAX_REQUESTS_BYTES => part,
+                Err(error) if !error.is(StatusCode::PAYLOAD_TOO_LARGE) => {
+                    return Err(RequestsError::Silent(error));
+                }
+                _ => return Err(RequestsError::TooLarge),
+            };
+            bytes += part.len();
+            parts.push(part);
+        }
+        Ok(parts)
     }
 
     /// Lets the generators exit.

@@ -7,7 +7,7 @@ mod counters;
 mod generators;
 
 pub use cluster::{ClusterDriver, Endpoints, NodeEndpoint};
-pub use generators::{GeneratorError, Generators};
+pub use generators::{GeneratorError, Generators, RequestsError};
 
 /// Long enough for a process on a busy machine; short enough that a dead one does not stall the loop.
 const CALL_TIMEOUT: std::time::Duration = std::time::Duration::from_secs(2);

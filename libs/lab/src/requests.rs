@@ -25,8 +25,10 @@ impl Row {
 impl Run {
     /// The requests that a node served, in the order in which they were due.
     pub(crate) fn served(&self) -> Judged<Vec<Row>> {
-        let source =
-            self.requests.as_ref().ok_or(LabError::Lacks("requests.csv, which `run --requests` writes"))?;
+        let source = self
+            .requests
+            .as_ref()
+            .ok_or(LabError::Lacks("requests.csv, which `keepRequests: true` asks for"))?;
         let mut file = csv::Reader::from_reader(source.open().map_err(csv::Error::from)?);
         let header = file.headers()?.clone();
         let node =

@@ -25,8 +25,6 @@ pub struct Study {
     /// A file with one Experiment.
     pub spec: &'static str,
     pub venue: Venue,
-    /// Whether its runs must leave `requests.csv`.
-    pub reads_requests: bool,
     pub(crate) judge: fn(&Evidence<'_>) -> Judged<Findings>,
 }
 

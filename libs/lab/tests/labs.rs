@@ -29,7 +29,8 @@ fn shrunk(lab: &str, study: &str, changes: &[(&str, &str)]) -> Shrunk {
             (Named { name: name.clone(), spec: cluster }, Named { name, spec: experiment });
         let peers: Vec<_> = manifest.clusters.iter().skip(1).map(|peer| &peer.spec).collect();
         let workload = Workload::new(&experiment.spec, &cluster.spec, None).unwrap();
-        let sink = study.reads_requests.then_some(&mut log as &mut dyn std::io::Write);
+        let keeps_requests = experiment.spec.keep_requests;
+        let sink = keeps_requests.then_some(&mut log as &mut dyn std::io::Write);
         let mut simulation =
             Simulation::with_peers(&cluster.spec, &peers, &experiment.spec, &workload, sink).unwrap();
         if !matches!(lab, "spotify" | "object-store") {
@@ -43,7 +44,7 @@ fn shrunk(lab: &str, study: &str, changes: &[(&str, &str)]) -> Shrunk {
         let spec = Specs { cluster, peers: Vec::new(), experiment, folder: None };
         let result =
             RunResult::new(Setup { backend: Backend::Sim, spec, io: Vec::new(), trace: None }, record);
-        Run { result, calibration, requests: study.reads_requests.then(|| Source::from_bytes(log)) }
+        Run { result, calibration, requests: keeps_requests.then(|| Source::from_bytes(log)) }
     };
     let runs = planned(&manifest)
         .unwrap()

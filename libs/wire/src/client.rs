@@ -3,13 +3,13 @@
 use std::time::Duration;
 
 use bytes::Bytes;
-use hyper::Method;
+use hyper::{Method, Response, StatusCode};
 use hyper_util::client::legacy::connect::HttpConnector;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::admin::Token;
-use crate::peer::{Message, PeerClient, parsed};
+use crate::peer::{Message, PeerClient, PeerError, parsed};
 use crate::pool::{Keep, Pool};
 use crate::server::IDLE_TIMEOUT;
 
@@ -31,7 +31,17 @@ pub struct AdminError {
     method: Method,
     address: String,
     path: String,
-    cause: String,
+    cause: PeerError,
+}
+
+impl AdminError {
+    fn of(method: Method, address: &str, path: &str) -> impl FnOnce(PeerError) -> Self {
+        move |cause| Self { method, address: address.to_owned(), path: path.to_owned(), cause }
+    }
+
+    pub fn is(&self, status: StatusCode) -> bool {
+        self.cause.is(status)
+    }
 }
 
 /// Calls admin ports with the cluster's token. Addresses are `host:port`.
@@ -60,6 +70,12 @@ impl AdminClient {
         self.call(method, address, path, serde_json::to_vec(message)).await
     }
 
+    /// A reply that is not JSON, and may take longer than the others.
+    pub async fn download(&self, address: &str, path: &str, timeout: Duration) -> Result<Bytes, AdminError> {
+        let reply = self.exchange(Method::GET, address, path, Vec::new(), timeout).await;
+        reply.map(Response::into_body).map_err(AdminError::of(Method::GET, address, path))
+    }
+
     async fn call<T: DeserializeOwned>(
         &self,
         method: Method,
@@ -67,15 +83,21 @@ impl AdminClient {
         path: &str,
         body: serde_json::Result<Vec<u8>>,
     ) -> Result<T, AdminError> {
-        let failed = |cause: String| AdminError {
-            method: method.clone(),
-            address: address.to_owned(),
-            path: path.to_owned(),
-            cause,
+        let call = async {
+            let body = body.map_err(|error| PeerError::Unreachable(error.to_string()))?;
+            parsed(&self.exchange(method.clone(), address, path, body, self.timeout).await?)
         };
-        let body = Bytes::from(body.map_err(|error| failed(error.to_string()))?);
-        let message = Message { method: method.clone(), ..Message::post(path, body) };
-        let reply = self.client.send(address, None, message, self.timeout).await;
-        reply.and_then(|reply| parsed(&reply)).map_err(|error| failed(error.to_string()))
+        call.await.map_err(AdminError::of(method, address, path))
+    }
+
+    async fn exchange(
+        &self,
+        method: Method,
+        address: &str,
+        path: &str,
+        body: Vec<u8>,
+        timeout: Duration,
+    ) -> Result<Response<Bytes>, PeerError> {
+        self.client.send(address, None, Message { method, ..Message::post(path, body.into()) }, timeout).await
     }
 }

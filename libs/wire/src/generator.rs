@@ -18,8 +18,13 @@ pub const OUTLINE: &str = "/outline";
 pub const START: &str = "/start";
 /// `POST` a [`Collect`]; answers a [`Progress`].
 pub const PROGRESS: &str = "/progress";
+/// `GET`, once it has finished; answers its part of `requests.csv`, or 413 past [`MAX_REQUESTS_BYTES`].
+pub const REQUESTS: &str = "/requests";
 /// `POST` `null`; answers `null`, and the process exits with success.
 pub const FINISH: &str = "/finish";
+
+/// Of all generators' parts together. The operator holds them in memory, and stores them in Kubernetes.
+pub const MAX_REQUESTS_BYTES: usize = 32 << 20;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]

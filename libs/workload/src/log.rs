@@ -10,6 +10,7 @@ use sojourn_stats::Outcome;
 use crate::spreadsheet::cell;
 use crate::{Request, Workload};
 
+pub const FILE: &str = "requests.csv";
 pub const HEADER: &str = "phase,scheduled,sent,done,key,node,tier,status,method,size,tenant";
 
 /// A row's place in the file.

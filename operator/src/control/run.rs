@@ -3,12 +3,13 @@
 use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
 
+use hyper::body::Bytes;
 use parking_lot::Mutex;
 use sojourn_control::record::{Progress, Record, Recorder};
 use sojourn_control::{Controller, Reading};
 use sojourn_crds::kubernetes::Experiment;
 use sojourn_crds::{ExperimentSpec, StorageClusterSpec};
-use sojourn_driver::{ClusterDriver, GeneratorError, Generators};
+use sojourn_driver::{ClusterDriver, GeneratorError, Generators, RequestsError};
 use sojourn_model::Calibration;
 use sojourn_wire::node::IoStatus;
 use sojourn_workload::Outline;
@@ -47,6 +48,8 @@ pub struct Outcome {
     pub record: Option<Record>,
     pub calibration: Option<Calibration>,
     pub io: Vec<IoStatus>,
+    /// The generators' parts of `requests.csv`, if it was asked for and they reached their end.
+    pub requests: Option<Result<Vec<Bytes>, RequestsError>>,
     pub error: Option<GeneratorError>,
 }
 
@@ -87,9 +90,10 @@ impl Measurement {
             Stage::Measuring(..) => self.collect(controller).await,
             Stage::Ended(_) => return,
         };
+        let finished = self.generators.as_ref().filter(|generators| generators.are_finished());
         let error = match (advanced, controller.recorder()) {
             (Ok(()), None) => return,
-            (Ok(()), Some(recorder)) if !recorder.is_complete() => {
+            (Ok(()), Some(recorder)) if !recorder.is_complete() || finished.is_none() => {
                 let progress = recorder.progress();
                 // Until then, the latest reading may be of an earlier load.
                 let reading = controller.outlook().reading.filter(|_| progress.ok + progress.bad > 0);
@@ -104,8 +108,13 @@ impl Measurement {
                 "The cluster's spec was edited during the run; this result gives the first one.".into(),
             );
         }
+        let requests = match finished.filter(|_| self.run.spec.keep_requests) {
+            Some(generators) => Some(generators.requests().await),
+            None => None,
+        };
         let outcome = Outcome {
             record,
+            requests,
             calibration: controller.calibration(),
             io: driver.io().cloned().collect(),
             error,

@@ -2,6 +2,7 @@
 
 use sojourn_crds::Named;
 use sojourn_report::{Backend, RunResult, Setup, Specs};
+use sojourn_workload::log;
 
 use super::status::{GENERATOR_FAILED, Report};
 use super::turns;
@@ -10,19 +11,26 @@ use crate::conditions::Why;
 use crate::context::{Context, name};
 use crate::control::{Outcome, Run};
 use crate::error::Result;
+use crate::resources::requests;
 use crate::resources::results::{self, RESULT};
 
 pub async fn keep(context: &Context, run: &Run, outcome: &Outcome, report: &mut Report<'_>) -> Result<()> {
     let mut failure = outcome.error.as_ref().map(|error| Why::new(GENERATOR_FAILED, error));
     let mut left_out = Vec::new();
-    if let Some(result) = result(context, run, outcome) {
+    if let Some(mut result) = result(context, run, outcome) {
+        let pieces = keep_requests(context, run, outcome).await?.unwrap_or_else(|cause| {
+            result.record.warnings.push(format!("There is no {}, since {cause}.", log::FILE));
+            0
+        });
         let mut files = vec![(RESULT, result.to_json())];
         files.extend(
             outcome.calibration.as_ref().map(|calibration| ("calibration.yaml", calibration.to_yaml())),
         );
         files.push(("report.html", result.to_html()));
-        let stored;
+        let mut stored;
         (stored, left_out) = results::build(&run.experiment, &run.cluster_name, &files);
+        requests::announce(&mut stored, pieces);
+        left_out.extend((run.spec.keep_requests && pieces == 0).then_some(log::FILE));
         report.summarise(&result.record, run);
         match run.applier.apply(context, &Child::new(&stored)).await {
             Ok(()) => report.status.results = stored.metadata.name,
@@ -40,6 +48,33 @@ pub async fn keep(context: &Context, run: &Run, outcome: &Outcome, report: &mut 
         None => report.succeeded(&left_out),
     }
     Ok(())
+}
+
+/// The number of pieces stored, or why the run must do without the file. It still has its result then.
+async fn keep_requests(
+    context: &Context,
+    run: &Run,
+    outcome: &Outcome,
+) -> Result<std::result::Result<usize, String>> {
+    let parts = match &outcome.requests {
+        Some(Ok(parts)) => parts.clone(),
+        Some(Err(error)) => return Ok(Err(error.to_string())),
+        None if run.spec.keep_requests => return Ok(Err("a generator did not reach its end".into())),
+        None => return Ok(Ok(0)),
+    };
+    let packing = tokio::task::spawn_blocking(move || requests::pack(&parts)).await;
+    let packed = match packing.unwrap_or_else(|panicked| Err(panicked.into())) {
+        Ok(packed) => packed,
+        Err(error) => return Ok(Err(error.to_string())),
+    };
+    let mut stored = 0;
+    for piece in requests::build(&run.experiment, &run.cluster_name, &packed) {
+        if let Err(error) = run.applier.apply(context, &Child::new(&piece)).await {
+            return Ok(Err(error.into_refusal()?.message));
+        }
+        stored += 1;
+    }
+    Ok(Ok(stored))
 }
 
 fn result(context: &Context, run: &Run, outcome: &Outcome) -> Option<RunResult> {

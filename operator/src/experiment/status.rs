@@ -144,7 +144,7 @@ impl<'a> Report<'a> {
 
     pub fn succeeded(&mut self, left_out: &[&str]) {
         let mut message = format!("`sojourn results {}` fetches the files", name(self.experiment));
-        left_out.iter().for_each(|file| message += &format!("; there was no room for {file}"));
+        left_out.iter().for_each(|file| message += &format!("; {file} had to be left out"));
         self.is_now(ExperimentPhase::Succeeded, Severity::Normal, Why::new("Succeeded", message));
     }
 

@@ -9,6 +9,7 @@ use sojourn_crds::kubernetes::Experiment;
 use sojourn_crds::{ByteSize, ExperimentSpec, InputFile};
 use sojourn_wire::generator::GeneratorConfig;
 use sojourn_wire::process::Launch;
+use sojourn_workload::log;
 
 use super::pod::{self, Role};
 use super::{Blueprint, owned_by_experiment};
@@ -19,6 +20,8 @@ const VOLUME: &str = "input";
 const VOLUME_PATH: &str = "/input";
 /// Where temporary files go. The rest of the container's file system is read-only.
 const DOWNLOAD_PATH: &str = "/tmp";
+const OUTPUT_VOLUME: &str = "output";
+const OUTPUT_PATH: &str = "/output";
 
 /// The key of the ConfigMap that holds an experiment's file.
 pub fn input_key(input: InputFile<'_>) -> &str {
@@ -52,7 +55,7 @@ pub fn build(blueprint: &Blueprint, experiment: &Experiment, spec: &ExperimentSp
         experiment: spec.clone(),
         input_file: spec.input_file().and_then(mounted_path),
         targets: vec![format!("{}:{DATA_PORT}", names::access_points(blueprint.name()))],
-        requests_file: None,
+        requests_file: spec.keep_requests.then(|| Path::new(OUTPUT_PATH).join(log::FILE)),
     };
     let role = Role {
         blueprint,
@@ -68,6 +71,16 @@ pub fn build(blueprint: &Blueprint, experiment: &Experiment, spec: &ExperimentSp
             pod.volumes = Some(vec![volume(input)]);
             container.volume_mounts =
                 pod::mount(VOLUME, if input.url.is_some() { DOWNLOAD_PATH } else { VOLUME_PATH });
+        }
+        if spec.keep_requests {
+            let output = Volume {
+                name: OUTPUT_VOLUME.into(),
+                empty_dir: Some(Default::default()),
+                ..Volume::default()
+            };
+            pod.volumes.get_or_insert_default().push(output);
+            let mounts = container.volume_mounts.get_or_insert_default();
+            mounts.extend(pod::mount(OUTPUT_VOLUME, OUTPUT_PATH).into_iter().flatten());
         }
     });
     let labels = template.metadata.get_or_insert_default().labels.get_or_insert_default();

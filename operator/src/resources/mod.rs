@@ -6,6 +6,7 @@ pub mod job;
 pub mod map;
 mod network_policies;
 mod pod;
+pub mod requests;
 pub mod results;
 pub mod secret;
 pub mod services;

@@ -14,7 +14,7 @@ use crate::names::{self, Component};
 
 pub const RESULT: &str = "result.json";
 /// A ConfigMap holds 1 MiB.
-const MAX_BYTES: usize = 1_000_000;
+pub(super) const MAX_BYTES: usize = 1_000_000;
 const MAX_UNPACKED_BYTES: u64 = 256 << 20;
 const PACKED: &str = ".gz";
 
@@ -52,11 +52,17 @@ pub fn build<'a>(
 pub fn read(stored: ConfigMap) -> io::Result<Vec<(String, Vec<u8>)>> {
     let plain = stored.data.into_iter().flatten().map(|(name, text)| Ok((name, text.into_bytes())));
     let packed = stored.binary_data.into_iter().flatten().map(|(name, packed)| {
-        let mut bytes = Vec::new();
-        GzDecoder::new(&*packed.0).take(MAX_UNPACKED_BYTES).read_to_end(&mut bytes)?;
-        Ok((name.strip_suffix(PACKED).unwrap_or(&name).to_owned(), bytes))
+        Ok((name.strip_suffix(PACKED).unwrap_or(&name).to_owned(), unpacked(&packed.0)?))
     });
     plain.chain(packed).collect()
+}
+
+pub(super) fn unpacked(packed: &[u8]) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    match GzDecoder::new(packed).take(MAX_UNPACKED_BYTES).read_to_end(&mut bytes)? as u64 {
+        MAX_UNPACKED_BYTES => Err(io::ErrorKind::FileTooLarge.into()),
+        _ => Ok(bytes),
+    }
 }
 
 #[cfg(test)]

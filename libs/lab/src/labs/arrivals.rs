@@ -43,7 +43,6 @@ pub(super) const LAB: Lab = Lab {
                 every Hurst estimate. It timed requests as they arrived; these are the times at which they are due.",
             spec: include_str!("../../../../examples/labs/arrivals/processes.yaml"),
             venue: Venue::Schedule,
-            reads_requests: false,
             judge: processes,
         },
         Study {
@@ -53,7 +52,6 @@ pub(super) const LAB: Lab = Lab {
                 only overwrites make compact, and it has more room to spare.",
             spec: include_str!("../../../../examples/labs/arrivals/compaction.yaml"),
             venue: Venue::Simulator,
-            reads_requests: false,
             judge: compaction,
         },
     ],

@@ -26,7 +26,6 @@ pub(super) const LAB: Lab = Lab {
             departure: TUNED,
             spec: include_str!("../../../../examples/labs/autoscaling/day.yaml"),
             venue: Venue::Simulator,
-            reads_requests: false,
             judge: |evidence| policies(evidence, keeps_its_confidence),
         },
         Study {
@@ -35,7 +34,6 @@ pub(super) const LAB: Lab = Lab {
             departure: TUNED,
             spec: include_str!("../../../../examples/labs/autoscaling/crowd.yaml"),
             venue: Venue::Simulator,
-            reads_requests: false,
             judge: |evidence| policies(evidence, recovers_quickly),
         },
     ],

@@ -28,7 +28,6 @@ pub(super) const LAB: Lab = Lab {
             departure: SIMULATED,
             spec: include_str!("../../../../examples/labs/c3/fluctuation.yaml"),
             venue: Venue::Simulator,
-            reads_requests: false,
             judge: fluctuation,
         },
         Study {
@@ -37,7 +36,6 @@ pub(super) const LAB: Lab = Lab {
             departure: SIMULATED,
             spec: include_str!("../../../../examples/labs/c3/skew.yaml"),
             venue: Venue::Simulator,
-            reads_requests: false,
             judge: skew,
         },
         Study {
@@ -47,7 +45,6 @@ pub(super) const LAB: Lab = Lab {
                 speeds are made to fluctuate, and the snitch has no iowait to go by.",
             spec: include_str!("../../../../examples/labs/c3/mixes.yaml"),
             venue: Venue::Processes,
-            reads_requests: true,
             judge: mixes,
         },
         Study {
@@ -57,7 +54,6 @@ pub(super) const LAB: Lab = Lab {
                 are uniform and nothing is cached, so that no hot key passes for a swing.",
             spec: include_str!("../../../../examples/labs/c3/oscillation.yaml"),
             venue: Venue::Processes,
-            reads_requests: true,
             judge: oscillation,
         },
         Study {
@@ -66,7 +62,6 @@ pub(super) const LAB: Lab = Lab {
             departure: "The paper plots each coordinator's limit. These are the reads that both access points really sent.",
             spec: include_str!("../../../../examples/labs/c3/slow-node.yaml"),
             venue: Venue::Processes,
-            reads_requests: true,
             judge: slow_node,
         },
     ],

@@ -30,7 +30,6 @@ pub(super) const LAB: Lab = Lab {
             departure: NOT_SWIFT,
             spec: include_str!("../../../../examples/labs/object-store/s1.yaml"),
             venue: Venue::Processes,
-            reads_requests: false,
             judge: |evidence| {
                 accuracy(evidence, [[2.91, 3.47, 1.26], [6.54, 9.41, 4.80], [2.45, 5.18, 3.26]])
             },
@@ -41,7 +40,6 @@ pub(super) const LAB: Lab = Lab {
             departure: NOT_SWIFT,
             spec: include_str!("../../../../examples/labs/object-store/s16.yaml"),
             venue: Venue::Processes,
-            reads_requests: false,
             judge: |evidence| {
                 accuracy(evidence, [[2.64, 4.00, 1.50], [27.06, 12.78, 3.13], [8.19, 7.60, 2.61]])
             },
@@ -53,7 +51,6 @@ pub(super) const LAB: Lab = Lab {
                 out is shunned for a while, which the paper does not mention of Swift.",
             spec: include_str!("../../../../examples/labs/object-store/timeouts.yaml"),
             venue: Venue::Simulator,
-            reads_requests: false,
             judge: timeouts,
         },
     ],

@@ -32,7 +32,6 @@ pub(super) const LAB: Lab = Lab {
                 memory and then for disk.",
             spec: include_str!("../../../../examples/labs/spoca/hit-ratios.yaml"),
             venue: Venue::Simulator,
-            reads_requests: false,
             judge: hit_ratios,
         },
         Study {
@@ -41,7 +40,6 @@ pub(super) const LAB: Lab = Lab {
             departure: RING,
             spec: include_str!("../../../../examples/labs/spoca/failure.yaml"),
             venue: Venue::Simulator,
-            reads_requests: true,
             judge: failure,
         },
         Study {
@@ -50,7 +48,6 @@ pub(super) const LAB: Lab = Lab {
             departure: RING,
             spec: include_str!("../../../../examples/labs/spoca/growth.yaml"),
             venue: Venue::Simulator,
-            reads_requests: true,
             judge: growth,
         },
         Study {
@@ -60,7 +57,6 @@ pub(super) const LAB: Lab = Lab {
                 150ms stands for its 150 s. It puts no figure on balance, so that bound is ours.",
             spec: include_str!("../../../../examples/labs/spoca/window.yaml"),
             venue: Venue::Simulator,
-            reads_requests: false,
             judge: window,
         },
         Study {
@@ -69,7 +65,6 @@ pub(super) const LAB: Lab = Lab {
             departure: "The paper gives no figures for Zebra. The distances between the sites are added delays.",
             spec: include_str!("../../../../examples/sites.yaml"),
             venue: Venue::Processes,
-            reads_requests: true,
             judge: zebra,
         },
     ],

@@ -41,7 +41,6 @@ pub(super) const LAB: Lab = Lab {
             departure: CACHE_HITS,
             spec: include_str!("../../../../examples/labs/spotify/server.yaml"),
             venue: Venue::Processes,
-            reads_requests: false,
             judge: server,
         },
         Study {
@@ -50,7 +49,6 @@ pub(super) const LAB: Lab = Lab {
             departure: CACHE_HITS,
             spec: include_str!("../../../../examples/labs/spotify/cluster.yaml"),
             venue: Venue::Processes,
-            reads_requests: false,
             judge: |evidence| validation(evidence, 0.093).map(|(findings, _)| findings),
         },
         Study {
@@ -59,7 +57,6 @@ pub(super) const LAB: Lab = Lab {
             departure: WHAT_IF,
             spec: include_str!("../../../../examples/labs/spotify/fewer-servers.yaml"),
             venue: Venue::Simulator,
-            reads_requests: false,
             judge: fewer_servers,
         },
         Study {
@@ -68,7 +65,6 @@ pub(super) const LAB: Lab = Lab {
             departure: WHAT_IF,
             spec: include_str!("../../../../examples/labs/spotify/more-load.yaml"),
             venue: Venue::Simulator,
-            reads_requests: false,
             judge: more_load,
         },
     ],
