@@ -8,14 +8,10 @@ use anyhow::{Context, Result};
 use bytes::Bytes;
 use http_body_util::{BodyExt, Limited};
 use hyper::{Request, Response};
-use hyper_rustls::{ConfigBuilderExt, HttpsConnector, HttpsConnectorBuilder};
 use hyper_util::client::legacy::Client;
-use hyper_util::client::legacy::connect::HttpConnector;
 use hyper_util::rt::TokioExecutor;
 use opentelemetry_http::{HttpClient, HttpError};
-use rustls::pki_types::CertificateDer;
-use rustls::pki_types::pem::PemObject;
-use rustls::{ClientConfig, RootCertStore};
+use sojourn_wire::tls::{self, Connector, Trust};
 use sojourn_wire::{Body, with_causes};
 use tokio::runtime::{Builder, Runtime};
 
@@ -26,7 +22,7 @@ const MAX_REPLY_BYTES: usize = 64 << 10;
 #[derive(Debug)]
 pub(crate) struct Transport {
     runtime: Runtime,
-    client: Client<HttpsConnector<HttpConnector>, Body>,
+    client: Client<Connector, Body>,
     timeout: Duration,
     /// Whether the latest try failed.
     pub failing: Arc<AtomicBool>,
@@ -34,12 +30,14 @@ pub(crate) struct Transport {
 
 impl Transport {
     pub fn new(settings: &Settings) -> Result<Self> {
-        let connector =
-            HttpsConnectorBuilder::new().with_tls_config(tls(settings)?).https_or_http().enable_http1();
+        let trust =
+            settings.certificate.as_ref().map_or(Trust::System, |path| Trust::Authorities(path.into()));
+        let connector = tls::connector(&trust, settings.is_https)
+            .context("cannot verify the collector; check OTEL_EXPORTER_OTLP_CERTIFICATE")?;
         Ok(Self {
             runtime: Builder::new_current_thread().enable_all().build()?,
             // Between batches nothing would notice that the collector has closed a connection.
-            client: Client::builder(TokioExecutor::new()).pool_max_idle_per_host(0).build(connector.build()),
+            client: Client::builder(TokioExecutor::new()).pool_max_idle_per_host(0).build(connector),
             timeout: settings.timeout,
             failing: Arc::default(),
         })
@@ -72,28 +70,4 @@ impl HttpClient for Transport {
         }
         reply
     }
-}
-
-fn tls(settings: &Settings) -> Result<ClientConfig> {
-    #[allow(deprecated, reason = "ring is the one provider that the workspace builds")]
-    let provider = Arc::new(rustls::crypto::ring::default_provider());
-    let config = ClientConfig::builder_with_provider(provider).with_safe_default_protocol_versions()?;
-    let mut roots = RootCertStore::empty();
-    match (settings.is_https, &settings.certificate) {
-        (false, _) => {}
-        (true, None) => {
-            let lacking =
-                "this machine has no CA certificates; name a PEM file in OTEL_EXPORTER_OTLP_CERTIFICATE";
-            return Ok(config.with_native_roots().context(lacking)?.with_no_client_auth());
-        }
-        (true, Some(path)) => {
-            let unusable =
-                || format!("OTEL_EXPORTER_OTLP_CERTIFICATE: no certificate can be read from {path}");
-            roots.add_parsable_certificates(
-                CertificateDer::pem_file_iter(path).with_context(unusable)?.flatten(),
-            );
-            anyhow::ensure!(!roots.is_empty(), unusable());
-        }
-    }
-    Ok(config.with_root_certificates(roots).with_no_client_auth())
 }
