@@ -1,5 +1,6 @@
 //! `sojourn up`.
 
+use std::fs::Metadata;
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
@@ -39,6 +40,8 @@ pub struct Args {
 }
 
 pub fn execute(Args { files, data, listen }: Args, format: Format) -> Outcome {
+    // Before they are read, so that an edit while the cluster starts is followed too.
+    let saved = stamps(&files);
     let clusters = input::clusters(&files)?;
     clusters.iter().try_for_each(|cluster| local::check(&cluster.spec))?;
     let token = token_from_environment()?.unwrap_or_else(Token::random);
@@ -50,7 +53,7 @@ pub fn execute(Args { files, data, listen }: Args, format: Format) -> Outcome {
     process::runtime(1)?.block_on(async {
         let settings = Settings { seed: process::new_incarnation(), token, progress: Progress::shown() };
         let mut sites = Sites::start(specs, listen, &settings).await?;
-        let ending = stop.run_until_cancelled(serve(&mut sites, &files, &settings, format)).await;
+        let ending = stop.run_until_cancelled(serve(&mut sites, &files, saved, &settings, format)).await;
         sites.stop().await;
         ending.unwrap_or(Ok(()))
     })
@@ -67,19 +70,28 @@ fn folder(data: Option<&Path>, Named { name, spec }: &Named<StorageClusterSpec>)
     }
 }
 
-fn saved_at(files: &[PathBuf]) -> Vec<Option<SystemTime>> {
-    files
-        .iter()
-        .map(|path| path.metadata().and_then(|file| file.modified()).ok().filter(|_| path.is_file()))
-        .collect()
+/// When each file was saved, and its length: an editor may empty a file and fill it in one tick of the clock.
+type Stamps = Vec<Option<(SystemTime, u64)>>;
+
+fn stamps(files: &[PathBuf]) -> Stamps {
+    let stamp = |path: &PathBuf| {
+        let file = path.metadata().ok().filter(Metadata::is_file)?;
+        Some((file.modified().ok()?, file.len()))
+    };
+    files.iter().map(stamp).collect()
 }
 
-async fn serve(sites: &mut Sites, files: &[PathBuf], settings: &Settings, format: Format) -> Outcome {
-    let mut saved = saved_at(files);
+async fn serve(
+    sites: &mut Sites,
+    files: &[PathBuf],
+    mut saved: Stamps,
+    settings: &Settings,
+    format: Format,
+) -> Outcome {
     announce(&sites.clusters, &settings.token, format)?;
     loop {
         sites.step().await?;
-        let latest = saved_at(files);
+        let latest = stamps(files);
         if latest != saved && !latest.contains(&None) {
             saved = latest;
             if let Err(failure) = follow_edit(&mut sites.clusters, files) {

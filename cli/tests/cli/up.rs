@@ -2,6 +2,7 @@ use rustix::process::Signal;
 use serde_json::{Value, json};
 use sojourn_workload::content;
 
+use crate::served::has_size;
 use crate::support::{Workplace, http, signal, spec, until};
 
 fn object(index: u32) -> Vec<u8> {
@@ -92,6 +93,16 @@ fn a_kept_folder_is_used_by_one_cluster_at_a_time_and_serves_again_after_a_crash
     let mut second = workplace.spawn("up spec.yaml --data data -o json");
     assert_eq!(homes(&second.ready()), before);
     assert!(before.iter().all(|home| home.ends_with("tier=disk")));
+}
+
+#[test]
+fn an_edit_that_is_saved_while_the_cluster_starts_is_followed() {
+    let workplace = Workplace::with(&spec(json!({"nodes": 1}), json!({})));
+    let mut up = workplace.spawn_quietly("up spec.yaml --data data -o json");
+    until("the spec has been read", || workplace.path("data").exists().then_some(()));
+    workplace.write("spec.yaml", spec(json!({"nodes": 2}), json!({})));
+    up.ready();
+    until("it has grown", || has_size(&workplace, &up, 2).then_some(()));
 }
 
 #[test]
