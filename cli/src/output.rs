@@ -37,8 +37,13 @@ pub fn note(line: impl Display) {
     drop(writeln!(io::stderr(), "{line}"));
 }
 
-/// Replaces a file whole or not at all.
+/// Replaces a regular file whole or not at all.
 pub fn write_file(path: &Path, contents: impl AsRef<[u8]>) -> anyhow::Result<()> {
+    let unwritten = || format!("cannot write {}", path.display());
+    // A rename would put a file in the place of a link, a pipe or a device such as /dev/stdout.
+    if path.symlink_metadata().is_ok_and(|found| !found.is_file()) {
+        return fs::write(path, contents).with_context(unwritten);
+    }
     let mut draft = path.as_os_str().to_owned();
     draft.push(".partial");
     let write = || {
@@ -47,9 +52,7 @@ pub fn write_file(path: &Path, contents: impl AsRef<[u8]>) -> anyhow::Result<()>
         file.sync_data()?;
         fs::rename(&draft, path)
     };
-    write()
-        .inspect_err(|_| drop(fs::remove_file(&draft)))
-        .with_context(|| format!("cannot write {}", path.display()))
+    write().inspect_err(|_| drop(fs::remove_file(&draft))).with_context(unwritten)
 }
 
 /// An earlier run's file would pass for this one's.

@@ -77,6 +77,14 @@ fn ranges_come_as_tables_lists_csv_and_plots() {
 }
 
 #[test]
+fn a_file_is_written_through_a_link_and_not_in_its_place() {
+    let folder = Workplace::with(STOCKHOLM);
+    std::os::unix::fs::symlink("kept.csv", folder.path("link.csv")).unwrap();
+    text(&folder, "predict spec.yaml --rate 12000 --csv link.csv");
+    assert!(folder.path("link.csv").is_symlink() && folder.read("kept.csv").starts_with("model,"));
+}
+
+#[test]
 fn bad_questions_exit_with_2_and_name_the_cure() {
     let folder = Workplace::with(STOCKHOLM);
     for (arguments, cure) in [
