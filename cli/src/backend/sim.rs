@@ -1,7 +1,7 @@
 //! Steps the simulator, with progress and a way out.
 
 use std::fs::File;
-use std::io::{BufWriter, Write};
+use std::io::Write;
 
 use anyhow::Context;
 use sojourn_sim::Simulation;
@@ -13,7 +13,7 @@ use crate::input::Job;
 pub(super) fn run(job: &Job, options: &mut Options<'_>) -> Outcome<Finished> {
     let create =
         |path| File::create(path).with_context(|| format!("cannot write {}", std::path::Path::display(path)));
-    let mut file = options.requests.map(create).transpose()?.map(BufWriter::new);
+    let mut file = options.requests.map(create).transpose()?;
     let log = file.as_mut().map(|file| file as &mut dyn Write);
     let peers: Vec<_> = job.peers.iter().map(|peer| &peer.spec).collect();
     let mut simulation =

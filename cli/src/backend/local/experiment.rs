@@ -1,7 +1,7 @@
 //! One experiment on a cluster of its own.
 
 use std::fs::File;
-use std::io::{BufReader, BufWriter};
+use std::io::BufReader;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail};
@@ -50,7 +50,7 @@ pub async fn run(job: &Job, options: &mut Options<'_>) -> Outcome<Finished> {
         error = error.or(merge_requests(&parts, path).err());
     }
     io.extend(cluster.io());
-    let restarts = cluster.restarts;
+    let restarts: u32 = sites.clusters.iter().map(|cluster| cluster.restarts).sum();
     sites.stop().await;
 
     let Some(mut record) = record else { return Err(error.map_or(Failure::Interrupted, Failure::Failed)) };
@@ -115,9 +115,8 @@ async fn measure(
 fn merge_requests(parts: &[Option<PathBuf>], into: &Path) -> anyhow::Result<()> {
     let merge = || {
         let parts = parts.iter().flatten().map(|path| File::open(path).map(BufReader::new));
-        let mut out = BufWriter::new(File::create(into)?);
-        sojourn_workload::log::merge(parts.collect::<Result<Vec<_>, _>>()?, &mut out)?;
-        std::io::Write::flush(&mut out)
+        let out = File::create(into)?;
+        sojourn_workload::log::merge(parts.collect::<Result<Vec<_>, _>>()?, out).map(drop)
     };
     merge().with_context(|| format!("cannot write {}", into.display()))
 }
