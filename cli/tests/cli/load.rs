@@ -88,6 +88,16 @@ fn a_ycsb_file_sends_exactly_its_operations() {
 }
 
 #[test]
+fn the_imitation_of_a_ycsb_file_that_writes_runs_on_a_cluster() {
+    let folder =
+        folder_with(&[("w", "recordcount=10\nreadproportion=0.5\nupdateproportion=0.5\ntarget=20\n")]);
+    let output = folder.output("analyze w --out found");
+    assert!(output.status.success() && output.stderr.is_empty(), "{output:?}");
+    let result = folder.json("run found/imitation.yaml --backend sim");
+    assert!(result["storage"]["writes"].as_u64() > Some(0), "{}", result["storage"]);
+}
+
+#[test]
 fn wrong_flags_and_files_exit_2_with_the_flag_and_send_nothing() {
     let (url, seen) = web_server(Duration::ZERO);
     let writes = spec(json!({"accessPoints": {"placement": "roundRobin"}}), json!({"mix": {"write": 1}}));

@@ -85,11 +85,6 @@ fn translate_ycsb(args: &Args, source: &Source, format: Format) -> Outcome {
     if !ycsb.ignored.is_empty() {
         note(format_args!("Not used, since a record is one object: {}", ycsb.ignored.join(", ")));
     }
-    if !ycsb.mix.only_reads() {
-        note(
-            "This workload writes, and a StorageCluster serves only reads. Send it with `sojourn load URL --ycsb FILE`.",
-        );
-    }
     match format {
         Format::Text => output::print(experiment),
         Format::Json => output::print_json(
