@@ -30,7 +30,7 @@ pub fn execute(Args { file }: Args, format: Format) -> Outcome {
     write_new(&file, EXAMPLE, "name another file: sojourn init NAME.yaml")?;
     match format {
         Format::Text => print(format_args!("Wrote {0}. Next: sojourn run {0}\n", file.display())),
-        Format::Json => print_json(&serde_json::json!({"file": file})),
+        Format::Json => print_json(&serde_json::json!({"file": file.to_string_lossy()})),
     }
 }
 

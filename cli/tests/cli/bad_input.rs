@@ -1,3 +1,6 @@
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+
 use serde_json::json;
 
 use crate::support::{Workplace, spec};
@@ -65,4 +68,11 @@ fn files_and_folders_that_cannot_be_used_are_named() {
         assert!(output.status.code() == Some(2) && message.contains(cause), "{arguments}: {message}");
     }
     assert_eq!(workplace.read("spec.yaml"), spec(json!({}), json!({})));
+}
+
+#[test]
+fn init_takes_a_name_that_is_not_unicode() {
+    let workplace = Workplace::with("");
+    let output = workplace.command("init -o json").arg(OsStr::from_bytes(b"\xff.yaml")).output().unwrap();
+    assert!(output.status.success(), "{output:?}");
 }
