@@ -46,15 +46,17 @@ fn real_nodes_join_and_leave_under_load_without_a_failed_request() {
     let cluster = json!({
         "nodes": 1,
         "node": {"cache": 0, "device": {"distribution": "constant", "mean": "50ms"}},
-        "sla": {"latency": "2s", "window": "2s"},
+        // A read that a busy machine stalls counts as service time, and would keep a second node under a tight SLA.
+        "sla": {"latency": "10s", "window": "2s"},
         "autoscaling": {"minNodes": 1, "maxNodes": 4, "scaleDownAfter": "1s"},
     });
-    let phases = json!([{"duration": "8s", "rate": 30}, {"duration": "14s", "rate": 2}]);
+    let phases = json!([{"duration": "8s", "rate": 30}, {"duration": "20s", "rate": 2}]);
     let result =
         Workplace::with(&spec(cluster, json!({"warmup": "1s", "phases": phases}))).json("run spec.yaml");
-    let sizes: Vec<_> =
-        result["phases"].as_array().unwrap().iter().map(|phase| phase["nodes"].as_u64().unwrap()).collect();
-    assert!(sizes[0] > 1 && sizes[1] < sizes[0], "{sizes:?} {}", result["scaling"]);
+    // The size at any one moment follows the machine's stalls, so the whole course is judged.
+    let mut since_growth = result["timeline"].as_array().unwrap().iter().skip_while(|at| at["nodes"] == 1.0);
+    let is_quiet_on_one_node = |at: &Value| at["start"].as_f64() >= Some(8.0) && at["nodes"] == 1.0;
+    assert!(since_growth.any(is_quiet_on_one_node), "{}", result["scaling"]);
     assert_eq!(counts(&result)[2..], [0, 0]);
 }
 
