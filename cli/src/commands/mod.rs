@@ -1,4 +1,4 @@
-//! The commands, a file each.
+//! The commands, a module each.
 
 mod accuracy;
 mod analyze;

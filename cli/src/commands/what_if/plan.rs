@@ -7,7 +7,7 @@ use sojourn_crds::{MAX_NODES, Span};
 use sojourn_model::{Parameters, Target};
 use sojourn_report::chart::{Axis, Chart, Scale, Stroke};
 use sojourn_report::table::Table;
-use sojourn_report::units::{amount, or_missing, percent, time};
+use sojourn_report::units::{amount, counted, or_missing, percent, time};
 
 use super::{Answer, Question, csv_rows, print};
 use crate::failure::{Failure, Outcome};
@@ -105,8 +105,8 @@ impl Args {
     fn describe(&self, parameters: &Parameters, answer: &Answer) -> String {
         let Some(nodes) = answer.nodes else { return String::new() };
         let mut text = format!(
-            "{nodes} node{}: {} predicts {} within {} at {} req/s.\n",
-            if nodes == 1 { "" } else { "s" },
+            "{}: {} predicts {} within {} at {} req/s.\n",
+            counted(nodes, "node"),
             answer.model,
             percent(answer.within[0].fraction),
             time(self.sla.latency.seconds()),

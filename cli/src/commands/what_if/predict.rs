@@ -4,7 +4,7 @@ use sojourn_crds::Span;
 use sojourn_model::{Parameters, Prediction};
 use sojourn_report::chart::{Axis, Chart, Scale, Stroke};
 use sojourn_report::table::Table;
-use sojourn_report::units::{amount, or_missing, percent, share_label, time};
+use sojourn_report::units::{amount, counted, or_missing, percent, share_label, time};
 
 use super::sweep::{MOST_POINTS, Sizes};
 use super::{Answer, Question, csv_rows, print};
@@ -51,7 +51,7 @@ pub fn execute(Args { question, nodes, at }: Args, format: Format) -> Outcome {
 }
 
 fn describe(answer: &Answer) -> String {
-    let nodes = answer.nodes.unwrap_or_default();
+    let nodes = counted(answer.nodes.unwrap_or_default(), "node");
     let mut table = Table::new(["within", "requests"]);
     answer.within.iter().for_each(|within| table.push([time(within.seconds), percent(within.fraction)]));
     let mean = answer.stages.map_or_else(String::new, |stages| {
@@ -66,12 +66,7 @@ fn describe(answer: &Answer) -> String {
         }
         (None, None) => "This is inside the model's range.".to_owned(),
     };
-    let plural = if nodes == 1 { "" } else { "s" };
-    format!(
-        "{} at {} req/s on {nodes} node{plural}\n\n{table}\n\n{mean}{range}\n",
-        answer.model,
-        amount(answer.rate)
-    )
+    format!("{} at {} req/s on {nodes}\n\n{table}\n\n{mean}{range}\n", answer.model, amount(answer.rate))
 }
 
 fn tabulate(answers: &[Answer]) -> String {
