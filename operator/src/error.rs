@@ -1,6 +1,7 @@
 //! Why a reconciliation or a step of a control loop could not finish. Each is tried again.
 
 use kube::core::Status;
+use sojourn_routing::InvalidMap;
 
 use crate::conditions::Why;
 
@@ -14,6 +15,8 @@ pub enum Error {
     Lingering { kind: String, name: String },
     #[error("Secret {0} holds no usable token; delete it, and a new one will be made")]
     BadToken(String),
+    #[error("ConfigMap {name}: {cause}")]
+    NewerFormat { name: String, cause: InvalidMap },
 }
 
 pub type Result<T> = std::result::Result<T, Error>;
@@ -41,6 +44,7 @@ impl Error {
             Self::Api { .. } if self.status().is_some_and(is_refusal) => "Refused",
             Self::NameTaken { .. } => "NameTaken",
             Self::BadToken(_) => "BadToken",
+            Self::NewerFormat { .. } => "NewerFormat",
             Self::Api { .. } | Self::Lingering { .. } => return Err(self),
         };
         Ok(Why::new(reason, self))

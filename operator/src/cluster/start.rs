@@ -69,6 +69,9 @@ async fn restore(
         return Ok(afresh);
     };
     Child::new(&map::build(cluster, &afresh)).may_replace(&stored.metadata)?;
+    if let Some(cause) = map::newer_format(&stored) {
+        return Err(Error::NewerFormat { name, cause });
+    }
     Ok(match map::read(&stored) {
         Ok(state) => Controller::new(spec.clone(), Some(state), clock::now()),
         Err(error) => {

@@ -1,9 +1,10 @@
 //! What must outlive the operator: the control loop's state, and the map that access points start from.
 
 use k8s_openapi::api::core::v1::ConfigMap;
-use serde_json::json;
+use serde_json::{Value, json};
 use sojourn_control::{ControlState, Controller};
 use sojourn_crds::kubernetes::StorageCluster;
+use sojourn_routing::{InvalidMap, Map};
 
 use super::owned_by;
 use crate::context::name;
@@ -28,6 +29,13 @@ pub fn read(stored: &ConfigMap) -> anyhow::Result<ControlState> {
     Ok(state)
 }
 
+/// Reads the number alone, since the rest of a newer format may not parse.
+pub fn newer_format(stored: &ConfigMap) -> Option<InvalidMap> {
+    let map: Value = serde_json::from_str(stored.data.as_ref()?.get(MAP_KEY)?).ok()?;
+    let format = u32::try_from(map["format"].as_u64()?).ok()?;
+    (format > Map::FORMAT).then_some(InvalidMap::Format(format))
+}
+
 #[cfg(test)]
 mod tests {
     use std::time::Duration;
@@ -42,5 +50,17 @@ mod tests {
         let stored = build(&blueprint.cluster, &controller);
         assert_eq!(&read(&stored).unwrap(), controller.state());
         assert_eq!(stored.data.unwrap()[MAP_KEY], "");
+    }
+
+    #[test]
+    fn a_newer_map_is_told_from_a_damaged_one() {
+        let newer = |map: &str| {
+            newer_format(&ConfigMap {
+                data: Some([(MAP_KEY.into(), map.into())].into()),
+                ..ConfigMap::default()
+            })
+        };
+        assert_eq!(newer(r#"{"format": 2}"#), Some(InvalidMap::Format(2)));
+        assert_eq!([newer(r#"{"format": 1}"#), newer("{"), newer("")], [None, None, None]);
     }
 }
