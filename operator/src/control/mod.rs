@@ -48,7 +48,7 @@ pub struct View {
 }
 
 pub struct ControlLoop {
-    /// As it was at the loop's start. Good for its identity alone.
+    /// As it was at the loop's start. The spec to follow is in the orders.
     pub cluster: Arc<StorageCluster>,
     pub token: Token,
     pub applier: Applier,

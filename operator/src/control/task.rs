@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use sojourn_control::{Controller, Decision, Outlook};
 use sojourn_crds::StorageClusterSpec;
+use sojourn_crds::kubernetes::StorageCluster;
 use sojourn_driver::{ClusterDriver, Endpoints};
 use sojourn_wire::clock;
 
@@ -112,7 +113,10 @@ impl Task {
         match self.controller.serving() {
             _ if orders.paused => fixed_at(self.controller.outlook().target),
             Some(_) if self.is_preparing() => fixed_at(orders.spec.nodes),
-            _ => orders.spec.clone(),
+            Some(_) => orders.spec.clone(),
+            None => {
+                size_to_recover(&self.handle.cluster, orders).map_or_else(|| orders.spec.clone(), fixed_at)
+            }
         }
     }
 
@@ -174,5 +178,33 @@ impl Task {
             *shown = Some(view);
             self.context.caches.triggers.cluster(&self.handle.cluster);
         }
+    }
+}
+
+/// After a loss of the state, nodes beyond the spec's size must be in a map again before they can leave it drained.
+/// An edit of the spec ends the wait, in case one of them never answers.
+fn size_to_recover(at_start: &StorageCluster, orders: &Orders) -> Option<u32> {
+    let served = at_start.status.as_ref()?.nodes;
+    let is_unedited = at_start.metadata.generation == orders.generation;
+    (is_unedited && served > *orders.spec.size_range().end()).then_some(served)
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+    use sojourn_crds::kubernetes::ClusterStatus;
+
+    use super::*;
+    use crate::resources::fixtures;
+
+    #[test]
+    fn nodes_that_served_are_kept_without_a_map_until_the_spec_is_edited() {
+        let blueprint = fixtures::blueprint(json!({"nodes": 3}));
+        let size = |nodes, generation| {
+            let status = Some(ClusterStatus { nodes, ..ClusterStatus::default() });
+            let orders = Orders { spec: blueprint.spec.clone(), generation: Some(generation), paused: false };
+            size_to_recover(&StorageCluster { status, ..(*blueprint.cluster).clone() }, &orders)
+        };
+        assert_eq!([size(5, 1), size(5, 2), size(3, 1), size(0, 1)], [Some(5), None, None, None]);
     }
 }
