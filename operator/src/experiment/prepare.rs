@@ -60,7 +60,11 @@ async fn ready_run(
     let wait = |reason, message: String| Delay::Waiting(name(&*cluster).into(), Why::new(reason, message));
     let wait_for_cluster =
         |cause: String| wait("WaitingForCluster", format!("StorageCluster {}: {cause}", name(&*cluster)));
-    let cluster_spec = cluster.valid_spec().map_err(|invalid| wait_for_cluster(invalid.to_string()))?;
+    let cluster_spec = cluster.valid_spec().map_err(|invalid| {
+        // A run that kept its place would keep the autoscaler off until the spec is mended.
+        context.loops.release(experiment);
+        wait_for_cluster(invalid.to_string())
+    })?;
     spec.validate(&cluster_spec)?;
 
     let is_current = |run: &Arc<Run>| {
@@ -91,7 +95,11 @@ async fn ready_run(
             }
             let (defaults, token) = (context.defaults.clone(), control.token.clone());
             let blueprint = Blueprint { cluster: cluster.clone(), spec: cluster_spec, defaults, token };
-            let run = Arc::new(tokio::task::block_in_place(|| plan(experiment, spec, blueprint, file))?);
+            // The reconcilers and the Lease's renewal share one task, which a long trace would stall.
+            let owner = experiment.clone();
+            let planned = tokio::task::spawn_blocking(move || plan(&owner, spec, blueprint, file)).await;
+            let unplanned = |error| Invalid::new("spec", format!("the load cannot be planned: {error}"));
+            let run = Arc::new(planned.map_err(unplanned)??);
             if !control.admit(run.clone()) {
                 return Err(wait("Queued", "another Experiment goes first".into()));
             }
