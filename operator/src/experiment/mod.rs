@@ -37,6 +37,8 @@ pub async fn reconcile(experiment: Arc<Experiment>, context: Arc<Context>) -> Re
     match (experiment.phase(), context.loops.run_of(&experiment)) {
         (ExperimentPhase::Succeeded | ExperimentPhase::Failed, _) => {
             context.loops.release(&experiment);
+            // A sweep may have ended before the cache showed its last copy.
+            sweep::remove_copies(&context, &experiment, None).await?;
             return Ok(Action::await_change());
         }
         (ExperimentPhase::Pending, _) if experiment.is_sweep() => {

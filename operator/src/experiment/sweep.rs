@@ -174,7 +174,7 @@ where
     if belongs_to(&*live, owner) { Ok(false) } else { Err(Error::NameTaken { kind, name }) }
 }
 
-async fn remove_copies(context: &Context, experiment: &Experiment, except: Option<&str>) -> Result<()> {
+pub async fn remove_copies(context: &Context, experiment: &Experiment, except: Option<&str>) -> Result<()> {
     let is_spent = |copy: &StorageCluster| {
         belongs_to(copy, experiment) && Some(name(copy)) != except && !is_being_deleted(copy)
     };
