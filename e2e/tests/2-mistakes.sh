@@ -57,6 +57,7 @@ kubectl delete stc unschedulable greedy >/dev/null
 
 edit stc/imageless '{"kubernetes": null}'
 eventually "beside the bad objects, the mended cluster replaces its broken pod and settles" settled imageless 1
+await holds 'endpointslices -l kubernetes.io/service-name=imageless' 'any(.items[].endpoints[]?; .conditions.ready)'
 check "it serves" serves imageless
 check "its volumes cannot be changed" refuses 'cannot change once' edit stc/imageless '{"node": {"volume": {"size": "2Gi"}}}'
 

@@ -34,7 +34,8 @@ check "it finds its objects on its volume" prints 'holds [1-9][0-9]* objects' ku
 
 # A volume is tied to its worker, so its node stays down meanwhile. The budget allows that of one node.
 worker=$(kubectl get pods -l "$nodes" -o json | jq -r '[.items[].spec.nodeName] | group_by(.) | min_by(length)[0]')
-kubectl drain "$worker" --ignore-daemonsets --timeout "${patience}s" >/dev/null 2>&1
+# Without --force, one of the provisioner's helper pods, which have no controller, would stop the drain.
+kubectl drain "$worker" --ignore-daemonsets --force --timeout "${patience}s" >/dev/null 2>&1
 await holds stc/busy 'cond("Settled").reason == "Unschedulable"'
 other=$(kubectl get pods -l "$nodes" --field-selector status.phase=Running -o jsonpath='{.items[0].metadata.name}')
 echo "{\"apiVersion\": \"policy/v1\", \"kind\": \"Eviction\", \"metadata\": {\"name\": \"$other\"}}" >"$work/eviction.json"

@@ -23,7 +23,9 @@ helpers=($!)
 trap 'kill "${helpers[@]}"' EXIT
 await grep -q 127.0.0.1 "$work/proxy.log"
 proxy=$(grep -o '127.0.0.1:[0-9]*' "$work/proxy.log")
-kubectl get pods -A -l app.kubernetes.io/name=sojourn -o json | jq --arg proxy "$proxy" --arg here "$namespace" '[.items[]
+# On a busy machine the autoscaler may add a third node, which is left out.
+kubectl get pods -A -l app.kubernetes.io/name=sojourn --field-selector metadata.name!=watched-node-2 -o json |
+  jq --arg proxy "$proxy" --arg here "$namespace" '[.items[]
   | .metadata | select((.namespace == $here or .labels["app.kubernetes.io/component"] == "operator") and (.deletionTimestamp | not))
   | {targets: [$proxy], labels: {__metrics_path__: "/api/v1/namespaces/\(.namespace)/pods/\(.name):9090/proxy/metrics",
      namespace, instance: .name, storage_cluster: (.labels["sojourn.dev/cluster"] // "")}}]' >"$work/targets.json"
