@@ -23,7 +23,8 @@ jobs:
       - run: cargo fmt --check
       - run: cargo clippy --workspace --all-targets --locked -- -D warnings
       - run: cargo test --workspace --locked
-      - run: shellcheck -x e2e/run e2e/lib.sh e2e/tests/*.sh e2e/offline/offline-kind charts/render-plain
+      - run: |
+          git grep -lE '^#!.*(ba)?sh$|^# shellcheck shell=' | xargs shellcheck --external-sources --source-path=SCRIPTDIR
 
   kind:
     runs-on: ubuntu-latest
