@@ -6,6 +6,9 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
+/// Deeper than any spec. Without a limit, a path could nest a value until dropping it overflows the stack.
+const MOST_PARTS: usize = 32;
+
 /// A field, and the value that sets one variant apart.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Setting {
@@ -42,6 +45,9 @@ pub(crate) fn lies_within(inner: &str, outer: &str) -> bool {
 /// The place of a field. Mappings on the way are made if they are missing, but no item of a list is.
 pub(crate) fn place<'a>(root: &'a mut Value, path: &str) -> Result<&'a mut Value, String> {
     let malformed = || format!("`{path}` is not a path; write one such as experiment.phases[0].rate");
+    if path.split('.').count() > MOST_PARTS {
+        return Err("no field lies this deep; write a path such as experiment.phases[0].rate".to_owned());
+    }
     let (mut here, mut walked) = (root, String::new());
     for part in path.split('.') {
         let mut pieces = part.split('[');

@@ -233,6 +233,7 @@ pub(crate) mod tests {
             (one("cluster.nodes", json!([])), "spec.sweep[0].values: give 1 to"),
             (one("cluster.nodes.many", json!([1])), "cluster.nodes has no fields"),
             (one("cluster..nodes", json!([1])), "is not a path"),
+            (one(&format!("cluster{}", ".a".repeat(100_000)), json!([1])), "no field lies this deep"),
             (one("cluster.sla.latency", json!(["1m"])), "spec.timeout"),
             (one("experiment.phases.rate", json!([1])), "as in experiment.phases[0].rate"),
             (one("experiment.phases[1].rate", json!([1])), "has 1 item(s)"),
