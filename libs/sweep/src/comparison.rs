@@ -106,9 +106,15 @@ impl Comparison {
     }
 
     fn new(name: &str, mut groups: Vec<Group<'_>>) -> Self {
-        let warnings = warnings(&groups);
+        let mut warnings = warnings_of_runs(&groups);
         let complete = groups.iter().flat_map(|group| &group.samples).all(|sample| sample.complete);
         groups.iter_mut().for_each(|group| group.samples.retain(|sample| sample.complete));
+        let reused = groups.iter().zip(1..).filter(|(group, _)| group.seeds().len() < group.samples.len());
+        warnings.extend(reused.map(|(_, number)| {
+            format!(
+                "Runs of variant {number} share a seed, so its intervals leave out some of the load's randomness."
+            )
+        }));
         let variants = groups.iter().enumerate().map(|(index, group)| Variant {
             distribution: if groups.len() <= MOST_DISTRIBUTIONS { group.distribution() } else { Vec::new() },
             ..group.variant(&groups[..index])
@@ -124,7 +130,7 @@ impl Comparison {
     }
 }
 
-fn warnings(groups: &[Group<'_>]) -> Vec<String> {
+fn warnings_of_runs(groups: &[Group<'_>]) -> Vec<String> {
     let mut runs_by_warning = BTreeMap::<&str, Vec<&str>>::new();
     for sample in groups.iter().flat_map(|group| &group.samples) {
         let cut_short = (!sample.complete).then_some("Cut short, and so left out of the figures.");
@@ -136,13 +142,7 @@ fn warnings(groups: &[Group<'_>]) -> Vec<String> {
         [first, _, _, _, ..] => format!("{first} and {} more: {warning}", runs.len() - 1),
         _ => format!("{}: {warning}", runs.join(", ")),
     });
-    let reused = groups.iter().zip(1..).filter(|(group, _)| group.seeds().len() < group.samples.len());
-    let of_seeds = reused.map(|(_, number)| {
-        format!(
-            "Runs of variant {number} share a seed, so its intervals leave out some of the load's randomness."
-        )
-    });
-    of_runs.chain(of_seeds).collect()
+    of_runs.collect()
 }
 
 impl Group<'_> {
@@ -324,5 +324,10 @@ mod tests {
     fn repeats_with_one_seed_are_flagged() {
         let comparison = Comparison::of_runs("", &[sample("a", 3, 1, 1.0), sample("b", 3, 1, 1.1)]);
         assert!(comparison.variants.len() == 1 && comparison.warnings[0].contains("share a seed"));
+        let retried = [Sample { complete: false, ..sample("a", 3, 1, 1.0) }, sample("b", 3, 1, 1.1)];
+        assert_eq!(
+            Comparison::of_runs("", &retried).warnings,
+            ["a: Cut short, and so left out of the figures."]
+        );
     }
 }
