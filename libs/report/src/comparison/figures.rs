@@ -21,7 +21,7 @@ pub(super) fn intervals(comparison: &Comparison) -> [Chart; 4] {
     CHARTED.map(|metric| {
         let y = Axis::new("", Scale::Linear).format(tick(metric));
         let (y, ceiling) = match metric {
-            // On a narrower axis, neighbouring ticks would read the same.
+            // On a narrower axis, a few requests would look like a wide gap.
             Metric::WithinSla => (y.including(0.99).including(1.0), 1.0),
             _ => (y.including(0.0), f64::INFINITY),
         };
@@ -60,10 +60,11 @@ fn curves(variants: &[Variant]) -> Option<(Axis, Vec<Series<'_>>)> {
     let mut curves: Vec<Series<'_>> = Vec::new();
     for variant in variants {
         let (last, others) = variant.settings.split_last()?;
-        let (name, point) = (label(others), (last.value.as_f64()?, variant));
-        match curves.iter_mut().find(|curve| curve.name == name) {
+        let point = (last.value.as_f64()?, variant);
+        // Labels are cut short, so unlike variants may share one.
+        match curves.iter_mut().find(|curve| curve.points[0].1.settings.starts_with(others)) {
             Some(curve) => curve.points.push(point),
-            None => curves.push(Series { name, points: vec![point] }),
+            None => curves.push(Series { name: label(others), points: vec![point] }),
         }
     }
     curves.iter_mut().for_each(|curve| curve.points.sort_by(|a, b| a.0.total_cmp(&b.0)));

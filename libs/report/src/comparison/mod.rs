@@ -105,7 +105,8 @@ pub fn to_html(comparison: &Comparison) -> String {
 /// However the folder is named, this stays a path: it can name no scheme and no host.
 fn link(folder: &str) -> String {
     let start = if folder.starts_with('/') { "/" } else { "./" };
-    format!("{start}{}/report.html", utf8_percent_encode(folder.trim_start_matches('/'), IN_PATH))
+    let path = format!("{folder}/report.html");
+    format!("{start}{}", utf8_percent_encode(path.trim_start_matches('/'), IN_PATH))
 }
 
 fn scope(Comparison { variants, confidence, .. }: &Comparison) -> String {
@@ -131,4 +132,54 @@ fn findings(comparison: &Comparison) -> Vec<Finding> {
         Finding::fact("Intervals", text)
     });
     single.into_iter().chain(comparison.warnings.iter().map(Finding::warning)).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::{Value, json};
+
+    use super::*;
+
+    /// Each variant has one run, which missed no window.
+    fn comparison(variants: &[Value], estimates: Value, complete: bool) -> Comparison {
+        let variant = |settings| {
+            json!({
+                "settings": settings, "runs": [{"folder": "a", "seed": 1, "figures": {"violationSeconds": 0}}],
+                "estimates": estimates, "differences": {}, "paired": false,
+            })
+        };
+        let variants: Vec<_> = variants.iter().map(variant).collect();
+        let whole = json!({
+            "format": 1, "name": "", "confidence": 0.95, "complete": complete, "variants": variants, "warnings": [],
+        });
+        serde_json::from_value(whole).unwrap()
+    }
+
+    #[test]
+    fn the_headline_claims_nothing_of_what_was_not_measured() {
+        let headline =
+            |estimates, complete| verdict::headline(&comparison(&[json!([])], estimates, complete));
+        let met = json!({"withinSla": {"mean": 1}, "violationSeconds": {"mean": 0}});
+        assert_eq!(headline(met.clone(), true), "The SLA was met in every run.");
+        assert_eq!(headline(met, false), "The SLA was met in every run. Unfinished runs are left out.");
+        assert!(headline(json!({"violationSeconds": {"mean": 0}}), true).contains("not tested"));
+    }
+
+    #[test]
+    fn values_that_differ_only_past_their_labels_get_their_own_curves() {
+        let settings = [("a", 1), ("a", 2), ("b", 1), ("b", 2)].map(|(end, rate)| {
+            json!([{"field": "path", "value": "x".repeat(99) + end}, {"field": "rate", "value": rate}])
+        });
+        let [within, ..] =
+            figures::intervals(&comparison(&settings, json!({"withinSla": {"mean": 1}}), true));
+        assert_eq!(within.series.len(), 2);
+    }
+
+    #[test]
+    fn a_link_names_no_scheme_and_no_host() {
+        assert_eq!(
+            ["run-1", "/", "//host", "data:x"].map(link),
+            ["./run-1/report.html", "/report.html", "/host/report.html", "./data%3Ax/report.html"]
+        );
+    }
 }

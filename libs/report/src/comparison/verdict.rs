@@ -10,16 +10,19 @@ use crate::words::Finding;
 const JUDGED: [Metric; 5] =
     [Metric::WithinSla, Metric::P50, Metric::P99, Metric::Failed, Metric::NodeSeconds];
 
-pub(super) fn headline(Comparison { variants, .. }: &Comparison) -> String {
+pub(super) fn headline(Comparison { variants, complete, .. }: &Comparison) -> String {
     let measured = || variants.iter().zip(1_usize..).filter(|(variant, _)| !variant.runs.is_empty());
     let met: Vec<_> =
         measured().filter(|(variant, _)| always_met(variant)).map(|(_, number)| number).collect();
-    match (measured().count(), &met[..]) {
-        (0, _) => "No run reached its end.".to_owned(),
+    let outcome = match (measured().count(), &met[..]) {
+        (0, _) => return "No run reached its end.".to_owned(),
         (1, []) if variants.len() == 1 => {
             let runs = &variants[0].runs;
             let missed = runs.iter().filter(|run| run.figures.get(&Metric::ViolationSeconds) > Some(&0.0));
-            format!("The SLA was missed in {} of {}.", missed.count(), counted(runs.len(), "run"))
+            match missed.count() {
+                0 => "The SLA was not tested in every run, for lack of requests.".to_owned(),
+                missed => format!("The SLA was missed in {missed} of {}.", counted(runs.len(), "run")),
+            }
         }
         (_, []) => "No variant met its SLA in every run.".to_owned(),
         (all, _) if all == met.len() => "The SLA was met in every run.".to_owned(),
@@ -29,7 +32,8 @@ pub(super) fn headline(Comparison { variants, .. }: &Comparison) -> String {
             format!("Variants {} and {last} met their SLA in every run.", most.join(", "))
         }
         (all, _) => format!("{} of {all} variants met their SLA in every run.", met.len()),
-    }
+    };
+    if *complete { outcome } else { outcome + " Unfinished runs are left out." }
 }
 
 /// A run without requests has no share, and met nothing.
