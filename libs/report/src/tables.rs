@@ -54,7 +54,7 @@ pub fn tenants(tenants: &[TenantOutcome]) -> Table {
         let lead = [
             name.clone(),
             count(requests.scheduled),
-            count(requests.scheduled - requests.ok),
+            count(requests.scheduled.saturating_sub(requests.ok)),
             or_missing(latency.p50, time),
             or_missing(latency.p99, time),
         ];

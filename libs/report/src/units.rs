@@ -46,7 +46,7 @@ pub fn moment(seconds: f64) -> String {
 
 /// `820 µs`, `12.5 ms`, `3 s`.
 pub fn time(seconds: f64) -> String {
-    match seconds {
+    match seconds.abs() {
         0.0 => "0".to_owned(),
         ..0.000_999_5 => format!("{} µs", number(seconds * 1e6)),
         ..0.999_5 => format!("{} ms", number(seconds * 1e3)),
@@ -70,9 +70,13 @@ pub fn bytes(bytes: f64) -> String {
     format!("{} {}", number(bytes / 1024f64.powi(power as i32)), UNITS[power])
 }
 
-/// A share on an axis: `0.01%`, `50%`.
+/// A share on an axis: `0.01%`, `50%`, `99.95%`.
 pub fn share_label(share: f64) -> String {
-    format!("{}%", number(100.0 * share))
+    match 100.0 * share {
+        // Three digits would not tell the ticks around a strict SLA apart.
+        high @ 99.0..100.0 => format!("{}%", (1e6 * high).round() / 1e6),
+        other => format!("{}%", number(other)),
+    }
 }
 
 /// `97.1%`. A share short of all is never shown as 100%.
@@ -100,6 +104,11 @@ mod tests {
             ["0", "820 µs", "1 ms", "12.5 ms", "3 s", "1200 s"]
         );
         assert_eq!([0.971, 0.9995, 0.999_999, 1.0].map(percent), ["97.1%", "99.95%", "99.99%", "100%"]);
+        assert_eq!(time(-0.5), "-500 ms");
+        assert_eq!(
+            [0.0001, 0.5, 0.9985, 0.9995, 1.0].map(share_label),
+            ["0.01%", "50%", "99.85%", "99.95%", "100%"]
+        );
         assert_eq!([7, 1000, 12_034_005].map(count), ["7", "1,000", "12,034,005"]);
     }
 }
