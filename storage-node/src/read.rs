@@ -83,9 +83,10 @@ impl Store {
                 u64::from(held.bytes()).saturating_sub((RECORD_HEADER_BYTES + ask.key.len()) as u64)
             };
             if held.is_none_or(|held| !is_current(object_bytes(held))) {
-                return Box::pin(self.read_missing(ask, origin_bytes)).await;
-            }
-            if let Some(found) = Box::pin(self.read_disk(ask, held)).await? {
+                if let Some(answer) = Box::pin(self.read_missing(ask, origin_bytes)).await? {
+                    return Ok(answer);
+                }
+            } else if let Some(found) = Box::pin(self.read_disk(ask, held)).await? {
                 return Ok(Answer::Found(Tier::Disk, found));
             }
         }
@@ -188,11 +189,12 @@ impl Store {
         self.repairs.start_afresh();
     }
 
+    /// `None` if the object has come while the replicas were asked.
     async fn read_missing(
         self: &Arc<Self>,
         ask: Ask<'_>,
         origin_bytes: Option<u64>,
-    ) -> Result<Answer, Unserved> {
+    ) -> Result<Option<Answer>, Unserved> {
         // The synthetic origin is quicker than any replica, which can know better only if something was written.
         let may_know_better = origin_bytes.is_none() || ask.at_least.is_some() || self.volume.is_written();
         let asks = may_know_better && !ask.is_passed_on && !self.page_ins.is_fetching(ask.id, origin_bytes);
@@ -200,14 +202,19 @@ impl Store {
         let with_copy = match best {
             Some((node, theirs @ Holds::Version(_))) => {
                 self.mend(ask.id, theirs, node);
-                return Ok(Answer::PassTo(node));
+                return Ok(Some(Answer::PassTo(node)));
             }
             // The origin's object, or none, would be older than what was written.
             Some((_, Holds::Damaged(_))) => return Err(Unserved::NoReplica),
             best => best.filter(|(_, theirs)| *theirs == Holds::Copy).map(|(node, _)| node),
         };
         if matches!(self.origin, Origin::Synthetic(_)) && origin_bytes.is_none() {
-            return Ok(with_copy.map_or_else(|| self.absent(0), Answer::PassTo));
+            return Ok(Some(with_copy.map_or_else(|| self.absent(0), Answer::PassTo)));
+        }
+        // In this order, since an object goes from the one to the other.
+        let has_come = || self.page_ins.unwritten(ask.id).is_some() || self.volume.location(ask.id).is_some();
+        if origin_bytes.is_none() && has_come() {
+            return Ok(None);
         }
         let start = clock::now();
         let (tier, paged_in) = self.page_in(ask.key, ask.id, origin_bytes, with_copy).await?;
@@ -215,11 +222,11 @@ impl Store {
         if !matches!(paged_in, PagedIn::TooLarge) {
             self.count_missing(tier, service);
         }
-        Ok(match paged_in {
+        Ok(Some(match paged_in {
             PagedIn::Object(object) => Answer::Found(tier, Timed { service, ..at_once(object) }),
             PagedIn::Absent => Answer::Absent(0),
             PagedIn::TooLarge => Answer::PassToOrigin,
-        })
+        }))
     }
 
     pub fn count_missing(&self, tier: Tier, service: Duration) {

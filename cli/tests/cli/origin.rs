@@ -4,11 +4,13 @@ use std::io::{BufRead, BufReader, Write};
 use std::net::{TcpListener, TcpStream};
 use std::sync::{Arc, Mutex};
 use std::thread;
+use std::time::Duration;
 
+use rustix::process::Signal;
 use serde_json::{Value, json};
 
 use crate::served::{Served, bytes};
-use crate::support::{http, metric, until};
+use crate::support::{http, metric, signal, until};
 
 /// Serves `/base/N…` with N bytes, `/base/broken` with a 500, and nothing else. It answers only while `gate` is free.
 #[derive(Clone, Default)]
@@ -79,6 +81,25 @@ fn many_readers_share_one_fetch_and_other_replicas_take_it_from_the_first() {
         assert_eq!((read(1), origin.fetches(&length.to_string())), ("replica".into(), 1));
         until("it is on the replica's disk", || (read(1) == "disk").then_some(()));
     }
+}
+
+#[test]
+fn a_reader_that_waited_for_a_silent_replica_takes_what_was_fetched_meanwhile() {
+    let (origin, served) = Origin::start(json!({}));
+    let frozen = served.node(2)["pid"].as_u64().unwrap();
+    signal(frozen, Signal::STOP);
+    // Each waits half a second for the frozen node, so the first has the object before the others stop waiting.
+    let readers = [0, 150, 300].map(|millis| {
+        let url = served.node(0)["url"].clone();
+        thread::spawn(move || {
+            thread::sleep(Duration::from_millis(millis));
+            http(&url, "GET /10").body
+        })
+    });
+    let bodies = readers.map(thread::JoinHandle::join);
+    signal(frozen, Signal::CONT);
+    assert!(bodies.into_iter().all(|body| body.unwrap() == bytes(1, 10)));
+    assert_eq!(origin.fetches("10"), 1);
 }
 
 #[test]
