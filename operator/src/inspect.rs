@@ -120,7 +120,7 @@ pub fn results(place: &Place, experiment: &str) -> Result<Results> {
             }
             bail!(
                 "Experiment {experiment} has no results yet ({state}); wait with \
-                 `kubectl wait experiment/{experiment} --for=condition=Complete`"
+                 `kubectl wait experiment/{experiment} --for=jsonpath={{.status.completionTime}}`"
             );
         };
         let mut runs = Vec::new();

@@ -58,7 +58,7 @@ impl Generators {
 
     /// The workload as the generators read it, which must be the same for all.
     pub async fn outline(token: Token, addresses: &[String]) -> Result<Outline, GeneratorError> {
-        let client = AdminClient::new(token, CALL_TIMEOUT);
+        let client = AdminClient::new(token, SILENCE_TOLERATED);
         let mut all: Vec<Outline> =
             try_join_all(addresses.iter().map(|address| client.get(address, generator::OUTLINE))).await?;
         match all.iter().position(|outline| *outline != all[0]) {
@@ -68,7 +68,8 @@ impl Generators {
     }
 
     pub async fn start(token: Token, addresses: Vec<String>) -> Result<Self, GeneratorError> {
-        let client = AdminClient::new(token, CALL_TIMEOUT);
+        // A call that is given up here ends the experiment, where a later one is only tried again.
+        let client = AdminClient::new(token.clone(), SILENCE_TOLERATED);
         // Connections are made first, so that the notice is not spent on them.
         progress(&client, &addresses, 0).await?;
         let start = Start { at: clock::now() + START_NOTICE };
@@ -76,6 +77,7 @@ impl Generators {
             .iter()
             .map(|address| client.send::<()>(Method::POST, address, generator::START, &start));
         try_join_all(calls).await?;
+        let client = AdminClient::new(token, CALL_TIMEOUT);
         Ok(Self { client, addresses, start, collected: 0, last_heard: clock::now(), finished: false })
     }
 
