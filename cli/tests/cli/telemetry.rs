@@ -143,6 +143,11 @@ fn a_sampled_trace_is_whole_and_compare_allows_for_the_sampling() {
     let [reads, rate] = ["reads", "rate"].map(|name| compared[name].as_f64().unwrap());
     assert!((89.0..211.0).contains(&reads) && (rate * 1.5 / reads - 1.0).abs() < 0.15, "{compared}");
     assert!(compared["stages"][2]["predicted"].as_f64() > Some(0.0045), "{compared}");
+
+    // Only reads are traced, so a load that writes half of the time has twice their rate.
+    workplace.write("mixed.yaml", workplace.read("out/calibration.yaml") + "writes: {ratio: 0.5}\n");
+    let stated = workplace.json(&format!("compare spans.json --with mixed.yaml --rate {}", 2.0 * rate));
+    assert_eq!(workplace.json("compare spans.json --with mixed.yaml")["stages"], stated["stages"]);
 }
 
 #[test]

@@ -111,6 +111,15 @@ impl Parameters {
         }
     }
 
+    /// The rate of all requests, writes included, in a load with this many reads a second.
+    pub fn rate_with(&self, reads: f64) -> Option<f64> {
+        let writes = match &self.model {
+            Model::MeanField(calibration) | Model::Derived(calibration) => calibration.writes.ratio,
+            Model::Mm1(_) | Model::Union(_) => 0.0,
+        };
+        (writes < 1.0).then(|| reads / (1.0 - writes))
+    }
+
     /// The latency at `rate` requests a second on `nodes` nodes.
     pub fn forecast(&self, rate: f64, nodes: u32) -> Prediction {
         let mut prediction = match &self.model {

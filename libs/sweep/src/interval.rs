@@ -20,7 +20,9 @@ impl Estimate {
 
     /// For a difference: whether it is more than the noise would explain.
     pub fn excludes_zero(&self) -> bool {
-        self.margin.is_some_and(|margin| self.mean.abs() > margin)
+        // Runs that agree leave no margin, and sums in another order still differ in their last digits.
+        const ROUNDING: f64 = 1e-12;
+        self.margin.is_some_and(|margin| self.mean.abs() > margin + ROUNDING)
     }
 }
 

@@ -164,9 +164,10 @@ impl Cluster {
         let progress = &self.settings.progress;
         for child in self.nodes.iter_mut().chain(&mut self.access_points) {
             let Some(status) = child.exit_status() else { continue };
-            self.restarts += 1;
             self.next_restart = clock::now() + RESTART_PERIOD;
-            match child.restart(progress).await {
+            let restarted = child.restart(progress).await;
+            self.restarts += u32::from(restarted.is_ok());
+            match restarted {
                 Ok(()) => progress.say(format_args!(
                     "{} ended ({status}); it now runs as pid {}",
                     child.name(),

@@ -61,7 +61,8 @@ impl Basis {
         match self {
             Self::Run(result) => of_run(result, observed),
             Self::Model(parameters) => {
-                let rate = args.rate.or(observed.rate()).ok_or_else(|| unknown_rate(&args.traces))?;
+                let traced = observed.rate().and_then(|reads| parameters.rate_with(reads));
+                let rate = args.rate.or(traced).ok_or_else(|| unknown_rate(&args.traces))?;
                 let nodes = args.nodes.unwrap_or(parameters.nodes());
                 let prediction = parameters.forecast(rate, nodes);
                 let stages = prediction.stages.map(|means| StageSeconds {

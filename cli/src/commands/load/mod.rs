@@ -35,6 +35,9 @@ pub fn execute(args: Args, format: Format) -> Outcome {
     }
     write_file(&folder.join("result.json"), serde_json::to_string_pretty(&result)? + "\n")?;
     write_file(&folder.join("report.html"), result.to_html(&measured))?;
+    for stale in ["calibration.yaml", sojourn_report::comparison::FILE] {
+        remove_stale(&folder.join(stale))?;
+    }
     note(format_args!("The report is {}", folder.join("report.html").display()));
     match result.whole.requests {
         _ if !result.complete => Err(Failure::Interrupted),

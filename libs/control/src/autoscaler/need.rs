@@ -84,6 +84,7 @@ impl Need {
         let expected = self.basis.expected_rate;
         let reason = match self.cause {
             Cause::Idle => "there is no load".to_owned(),
+            Cause::Forecast { .. } if rate <= 0.0 => "no load is expected".to_owned(),
             Cause::Forecast { aim, recurs, spare } => {
                 let source = if recurs { ", as in earlier cycles" } else { "" };
                 let lost = if spare > 0 { format!(", with {spare} lost") } else { String::new() };

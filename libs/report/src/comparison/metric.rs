@@ -14,19 +14,22 @@ pub(super) fn title(metric: Metric) -> &'static str {
         Metric::P99 => "p99",
         Metric::P999 => "p99.9",
         Metric::NodeSeconds => "node-seconds",
-        Metric::PredictionError => "prediction error",
+        Metric::PredictionError => "prediction error, points",
     }
 }
 
 enum Unit {
     Share,
+    /// A difference between shares.
+    Points,
     Seconds,
     Plain,
 }
 
 fn unit(metric: Metric) -> Unit {
     match metric {
-        Metric::WithinSla | Metric::Failed | Metric::PredictionError => Unit::Share,
+        Metric::WithinSla | Metric::Failed => Unit::Share,
+        Metric::PredictionError => Unit::Points,
         Metric::ViolationSeconds | Metric::Mean | Metric::P50 | Metric::P99 | Metric::P999 => Unit::Seconds,
         Metric::NodeSeconds => Unit::Plain,
     }
@@ -34,7 +37,7 @@ fn unit(metric: Metric) -> Unit {
 
 pub(super) fn tick(metric: Metric) -> fn(f64) -> String {
     match unit(metric) {
-        Unit::Share => share_label,
+        Unit::Share | Unit::Points => share_label,
         Unit::Seconds => time,
         Unit::Plain => number,
     }
@@ -48,6 +51,7 @@ pub(super) fn text(metric: Metric, estimate: Estimate, difference: bool) -> Stri
     let size = mean.abs().max(margin.unwrap_or(0.0));
     let (scale, suffix) = match (unit(metric), size) {
         (Unit::Share, _) => (100.0, if difference { "" } else { "%" }),
+        (Unit::Points, _) => (100.0, ""),
         (Unit::Plain, _) | (Unit::Seconds, 0.0) => (1.0, ""),
         (Unit::Seconds, ..1e-3) => (1e6, " µs"),
         (Unit::Seconds, ..1.0) => (1e3, " ms"),
@@ -55,7 +59,7 @@ pub(super) fn text(metric: Metric, estimate: Estimate, difference: bool) -> Stri
     };
     let decimals = match (unit(metric), size * scale) {
         (_, 0.0) => 0,
-        (Unit::Share, _) | (_, ..10.0) => 2,
+        (Unit::Share | Unit::Points, _) | (_, ..10.0) => 2,
         (_, ..100.0) => 1,
         _ => 0,
     };
