@@ -218,8 +218,12 @@ impl<T> Router<T> {
     /// Tells the `oracle` selection what a read would truly take at each of the key's replicas, in seconds.
     pub fn reveal(&mut self, key_hash: u64, seconds_at: impl Fn(NodeId) -> f64) {
         let Selector { locator, policy, .. } = &mut self.selector;
-        let reachable = if self.popularity.is_some() { 64 } else { locator.replication() };
-        locator.walk(key_hash).take(reachable).for_each(|node| policy.reveal(node, seconds_at(node)));
+        let reveal = |node| policy.reveal(node, seconds_at(node));
+        match self.popularity {
+            // A popular key may have moved to any node.
+            Some(_) => (0..locator.nodes() as u32).map(NodeId).for_each(reveal),
+            None => locator.walk(key_hash).take(locator.replication()).for_each(reveal),
+        }
     }
 
     /// When to call [`Self::release`], if anything is held.
