@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 use sojourn_report::chart::Chart;
+use sojourn_report::units::counted;
 use sojourn_report::{Backend, Machine};
 
 use crate::{Claim, Lab, Run, Study};
@@ -75,8 +76,9 @@ impl StudyResult {
         }
         let changed = is_changed
             .then(|| "This is not the lab's own spec, so the lab's words may not fit it.".to_owned());
-        let of_runs =
-            runs_by_warning.into_iter().map(|(warning, runs)| format!("In {runs} run(s): {warning}"));
+        let of_runs = runs_by_warning
+            .into_iter()
+            .map(|(warning, runs)| format!("In {}: {warning}", counted(runs, "run")));
         Self {
             name: study.name,
             question: study.question,

@@ -4,7 +4,7 @@ use maud::html;
 use sojourn_report::Backend;
 use sojourn_report::page::page;
 use sojourn_report::table::Table;
-use sojourn_report::units::count;
+use sojourn_report::units::{count, counted};
 use sojourn_report::words::Finding;
 
 use crate::findings::Sheet;
@@ -29,7 +29,7 @@ impl LabResult {
             @for finding in self.summary() { (finding) }
             @for study in &self.studies {
                 h2 { (study.name) ": " (study.question) }
-                p.note { (study.scope()) " " @if study.runs > 0 { a href={ "./" (study.name) "/report.html" } { "Their report." } } }
+                p.note { (study.scope()) " " @if study.runs > 0 { a href={ "./" (study.name) "/report.html" } { "Report." } } }
                 @for claim in &study.findings.claims { (claim.finding(" ")) }
                 @for finding in study.cautions() { (finding) }
                 div.charts { @for chart in &study.findings.charts { (chart) } }
@@ -83,8 +83,8 @@ impl StudyResult {
             .and_then(|it| Some(format!(" on {} cores of {}", it.cores?, it.processor.as_ref()?)));
         let (requests, failed) = (count(self.requests), count(self.failed));
         format!(
-            "{} run(s) {place}{}: {requests} requests, {failed} failed.",
-            self.runs,
+            "{} {place}{}: {requests} requests, {failed} failed.",
+            counted(self.runs, "run"),
             machine.unwrap_or_default()
         )
     }

@@ -3,7 +3,7 @@
 use sojourn_control::record::{PhaseOutcome, Record, Within};
 use sojourn_model::ModelName;
 use sojourn_report::chart::{Axis, Chart, Scale, Stroke};
-use sojourn_report::units::{or_missing, percent, share_label, time};
+use sojourn_report::units::{counted, or_missing, percent, share_label, time};
 
 use crate::claim::{at_most, between, claim};
 use crate::evidence::{Evidence, Judged};
@@ -193,7 +193,8 @@ fn timeouts(evidence: &Evidence<'_>) -> Judged<Findings> {
             let ratio = Figure::ratio(&union, &observed);
             let allowed = their_error + (second.rate - first.rate).abs() / mean(&union);
             let statement = format!(
-                "With {processes} worker(s), union foretells the rate at which {} time out.",
+                "With {}, union foretells the rate at which {} time out.",
+                counted(processes, "worker"),
                 share_label(share)
             );
             claims.push(

@@ -4,7 +4,7 @@ use sojourn_control::record::{PhaseOutcome, Within};
 use sojourn_model::mm1::{HitRatio, Mm1, Server};
 use sojourn_model::{ModelName, Parameters, Prediction, Target};
 use sojourn_report::chart::{Axis, Chart, Scale, Stroke};
-use sojourn_report::units::{number, or_missing, share_label, time};
+use sojourn_report::units::{counted, number, or_missing, share_label, time};
 
 use super::hit_ratio;
 use crate::claim::{about, at_least, at_most, between, claim};
@@ -185,7 +185,7 @@ fn chart(points: &[Point], label: &str, x: fn(&Point) -> f64) -> Chart {
         let forecast = |point: &Point| (x(point), forecast_share(&point.mm1, *seconds).value);
         chart = chart
             .with(format!("within {}", time(*seconds)), Stroke::Solid, points.iter().filter_map(observed))
-            .with(format!("mm1, {}", time(*seconds)), Stroke::Dashed, points.iter().map(forecast));
+            .with(format!("mm1, {}", time(*seconds)), Stroke::Paired, points.iter().map(forecast));
     }
     chart
 }
@@ -202,8 +202,9 @@ fn fitted(variant: &Variant<'_>) -> Judged<String> {
     };
     let (nodes, disk_rate) = (variant.cluster.nodes, number(server.disk_rate));
     let limit = or_missing(mm1.limit_rate(nodes), |rate| Unit::Count.write(rate));
+    let servers = counted(nodes, "server");
     Ok(format!(
-        "mm1 as fitted on {nodes} server(s): {disk_rate} reads/s a disk; a hit ratio of {line}. Confidence limit: {limit} req/s."
+        "mm1 as fitted on {servers}: {disk_rate} reads/s a disk; a hit ratio of {line}. Confidence limit: {limit} req/s."
     ))
 }
 

@@ -48,6 +48,15 @@ struct Canvas<'a> {
     width: i32,
 }
 
+fn colours(all: &[Series]) -> Vec<RGBColor> {
+    let mut taken = 0;
+    let colour = |series: &Series| {
+        taken += usize::from(series.stroke != Stroke::Paired);
+        if series.stroke == Stroke::Guide { GREY } else { COLOURS[taken.saturating_sub(1) % COLOURS.len()] }
+    };
+    all.iter().map(colour).collect()
+}
+
 fn shade(event: Event) -> RGBAColor {
     match event {
         Event::Miss => RGBColor(0xe0, 0x30, 0x30).mix(0.16),
@@ -75,10 +84,7 @@ impl Canvas<'_> {
         }
         let bold = (FONT.0, 19).into_font().style(FontStyle::Bold).into();
         self.area.draw_text(&shortened(&chart.title, self.width / TITLE_CHARACTER), &bold, (2, 6))?;
-        let colours = chart.series.iter().zip(COLOURS.iter().cycle());
-        let colours: Vec<_> = colours
-            .map(|(series, colour)| if series.stroke == Stroke::Guide { GREY } else { *colour })
-            .collect();
+        let colours = colours(&chart.series);
         let has_labels = chart.marks.iter().any(|mark| !mark.label.is_empty());
         let top = self.legend(&colours)? + if has_labels { ROW } else { 0 };
 
@@ -144,9 +150,9 @@ impl Canvas<'_> {
                 }
                 line(&means, 1).and(dots(&means, 4))
             }
-            Stroke::Solid | Stroke::Dashed | Stroke::Guide if is_jagged => line(pixels, 1),
+            Stroke::Solid | Stroke::Dashed | Stroke::Paired | Stroke::Guide if is_jagged => line(pixels, 1),
             Stroke::Solid | Stroke::Guide if length > 0 => line(pixels, 2),
-            Stroke::Dashed if length > 0 => {
+            Stroke::Dashed | Stroke::Paired if length > 0 => {
                 self.area.draw(&DashedPathElement::new(thin::line(pixels), 7, 5, colour.stroke_width(2)))
             }
             _ => dots(pixels, 3),

@@ -13,6 +13,8 @@ const USUAL_SIZE: (u32, u32) = (480, 310);
 pub enum Stroke {
     Solid,
     Dashed,
+    /// Dashed, in the colour of the series before it, such as a prediction beside what it predicts.
+    Paired,
     Dots,
     /// Up from 0, at whole numbers of x. Those of several series stand side by side.
     Bars,
