@@ -63,7 +63,7 @@ pub fn remove_stale(path: &Path) -> io::Result<()> {
 
 /// Clears the way for other results in the same folder.
 pub fn remove_single_run(folder: &Path) -> io::Result<()> {
-    ["result.json", "calibration.yaml", "requests.csv"]
+    ["result.json", "calibration.yaml", sojourn_workload::log::FILE]
         .iter()
         .try_for_each(|name| remove_stale(&folder.join(name)))
 }

@@ -168,7 +168,7 @@ fn runs_in(folder: &Path) -> Outcome<Vec<Run>> {
         Ok(Run {
             result: recorded::read_run(folder)?.1,
             calibration: existing("calibration.yaml").map(parse).transpose()?,
-            requests: existing("requests.csv").as_deref().map(sojourn_loadgen::file_source),
+            requests: existing(sojourn_workload::log::FILE).as_deref().map(sojourn_loadgen::file_source),
         })
     };
     folders.iter().map(read).collect()

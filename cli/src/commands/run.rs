@@ -183,7 +183,8 @@ impl<'a> Runner<'a> {
     }
 
     fn measure(&mut self, job: &Job, folder: &Path) -> Outcome<Finished> {
-        let (requests, calibration) = (folder.join("requests.csv"), folder.join("calibration.yaml"));
+        let (requests, calibration) =
+            (folder.join(sojourn_workload::log::FILE), folder.join("calibration.yaml"));
         let keeps_requests = self.args.requests || job.experiment.spec.keep_requests;
         let options = Options {
             volumes: self.args.data.as_deref().unwrap_or(folder),

@@ -156,3 +156,43 @@ async fn progress(
     )
     .await
 }
+
+#[cfg(test)]
+mod tests {
+    use sojourn_wire::server;
+    use tokio_util::sync::CancellationToken;
+
+    use super::*;
+
+    /// From generators that each answer with this status and this many bytes.
+    async fn requests(answers: &[(StatusCode, usize)]) -> Result<Vec<Bytes>, RequestsError> {
+        let serve = |&(status, bytes): &(StatusCode, usize)| {
+            let listener = server::bind(([127, 0, 0, 1], 0).into()).unwrap();
+            let address = listener.local_addr().unwrap().to_string();
+            let answer = move |_| async move { server::reply(status, "text/csv", vec![0; bytes]) };
+            tokio::spawn(server::serve(listener, CancellationToken::new(), answer));
+            address
+        };
+        let generators = Generators {
+            client: AdminClient::new(Token::random(), CALL_TIMEOUT),
+            addresses: answers.iter().map(serve).collect(),
+            start: Start { at: Duration::ZERO },
+            collected: 0,
+            last_heard: Duration::ZERO,
+            finished: true,
+        };
+        generators.requests().await
+    }
+
+    #[tokio::test]
+    async fn the_limit_on_requests_is_for_all_parts_together() {
+        let (half, byte) = ((StatusCode::OK, MAX_REQUESTS_BYTES / 2), (StatusCode::OK, 1));
+        assert_eq!(requests(&[half, half]).await.unwrap().len(), 2);
+        assert!(matches!(requests(&[half, half, byte]).await, Err(RequestsError::TooLarge)));
+        assert!(matches!(
+            requests(&[(StatusCode::PAYLOAD_TOO_LARGE, 0)]).await,
+            Err(RequestsError::TooLarge)
+        ));
+        assert!(matches!(requests(&[byte, (StatusCode::CONFLICT, 0)]).await, Err(RequestsError::Silent(_))));
+    }
+}

@@ -240,7 +240,7 @@ impl Run<'_> {
             Bottleneck::Failures if 2 * self.record.requests.dropped > self.record.requests.failed => {
                 "raise maxInFlight or generators: most of those requests were never sent"
             }
-            Bottleneck::Failures => "run again with --requests, and see the statuses in requests.csv",
+            Bottleneck::Failures => "run again with keepRequests: true, and see the statuses in requests.csv",
             Bottleneck::Outage(_) if routing.hedge.is_none() => {
                 "set accessPoints.hedge, so that a read that gets no answer goes to a second replica"
             }

@@ -71,7 +71,7 @@ fn send(load: &Load, folder: &Path, with_log: bool) -> Outcome<Measured> {
     };
     let measured = load.send(parts.iter().map(File::try_clone).collect::<Result<_, _>>()?, stop, show);
     progress.clear();
-    let (measured, log) = (measured?, folder.join("requests.csv"));
+    let (measured, log) = (measured?, folder.join(sojourn_workload::log::FILE));
     if with_log {
         parts.iter_mut().try_for_each(Seek::rewind)?;
         let merged = File::create(&log)
