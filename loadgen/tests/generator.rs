@@ -83,7 +83,7 @@ async fn run(config: GeneratorConfig, at: Duration) -> Vec<Tally> {
     let requests_file = config.requests_file.clone();
     let generator = Generator::prepare(config).await.unwrap();
     let address = generator.admin_address().unwrap().to_string();
-    let requests = async || admin.download(&address, REQUESTS, Duration::from_secs(30)).await;
+    let requests = async || admin.download(&address, REQUESTS).await;
     let control = async {
         assert!(requests().await.unwrap_err().is(StatusCode::CONFLICT), "a part that is not complete");
         let () = admin.send(Method::POST, &address, START, &Start { at }).await.unwrap();

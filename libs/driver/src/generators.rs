@@ -69,7 +69,7 @@ impl Generators {
 
     pub async fn start(token: Token, addresses: Vec<String>) -> Result<Self, GeneratorError> {
         // A call that is given up here ends the experiment, where a later one is only tried again.
-        let client = AdminClient::new(token.clone(), SILENCE_TOLERATED);
+        let client = AdminClient::new(token, SILENCE_TOLERATED);
         // Connections are made first, so that the notice is not spent on them.
         progress(&client, &addresses, 0).await?;
         let start = Start { at: clock::now() + START_NOTICE };
@@ -77,7 +77,7 @@ impl Generators {
             .iter()
             .map(|address| client.send::<()>(Method::POST, address, generator::START, &start));
         try_join_all(calls).await?;
-        let client = AdminClient::new(token, CALL_TIMEOUT);
+        let client = client.with_timeout(CALL_TIMEOUT);
         Ok(Self { client, addresses, start, collected: 0, last_heard: clock::now(), finished: false })
     }
 
@@ -116,10 +116,10 @@ impl Generators {
 
     /// Each generator's part of `requests.csv`, once they [are finished](Self::are_finished).
     pub async fn requests(&self) -> Result<Vec<Bytes>, RequestsError> {
-        let (mut parts, mut bytes) = (Vec::new(), 0);
+        let (client, mut parts, mut bytes) = (self.client.with_timeout(SILENCE_TOLERATED), Vec::new(), 0);
         // One at a time, so that no more than one part is held beyond the limit.
         for address in &self.addresses {
-            let part = match self.client.download(address, generator::REQUESTS, SILENCE_TOLERATED).await {
+            let part = match client.download(address, generator::REQUESTS).await {
                 Ok(part) if bytes + part.len() <= MAX_REQUESTS_BYTES => part,
                 Err(error) if !error.is(StatusCode::PAYLOAD_TOO_LARGE) => {
                     return Err(RequestsError::Silent(error));

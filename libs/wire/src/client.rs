@@ -56,6 +56,11 @@ impl AdminClient {
         Self { client: PeerClient::new(token), timeout }
     }
 
+    /// It shares this one's connections.
+    pub fn with_timeout(&self, timeout: Duration) -> Self {
+        Self { client: self.client.clone(), timeout }
+    }
+
     pub async fn get<T: DeserializeOwned>(&self, address: &str, path: &str) -> Result<T, AdminError> {
         self.call(Method::GET, address, path, Ok(Vec::new())).await
     }
@@ -70,9 +75,9 @@ impl AdminClient {
         self.call(method, address, path, serde_json::to_vec(message)).await
     }
 
-    /// A reply that is not JSON, and may take longer than the others.
-    pub async fn download(&self, address: &str, path: &str, timeout: Duration) -> Result<Bytes, AdminError> {
-        let reply = self.exchange(Method::GET, address, path, Vec::new(), timeout).await;
+    /// A reply that is not JSON.
+    pub async fn download(&self, address: &str, path: &str) -> Result<Bytes, AdminError> {
+        let reply = self.exchange(Method::GET, address, path, Vec::new()).await;
         reply.map(Response::into_body).map_err(AdminError::of(Method::GET, address, path))
     }
 
@@ -85,7 +90,7 @@ impl AdminClient {
     ) -> Result<T, AdminError> {
         let call = async {
             let body = body.map_err(|error| PeerError::Unreachable(error.to_string()))?;
-            parsed(&self.exchange(method.clone(), address, path, body, self.timeout).await?)
+            parsed(&self.exchange(method.clone(), address, path, body).await?)
         };
         call.await.map_err(AdminError::of(method, address, path))
     }
@@ -96,8 +101,9 @@ impl AdminClient {
         address: &str,
         path: &str,
         body: Vec<u8>,
-        timeout: Duration,
     ) -> Result<Response<Bytes>, PeerError> {
-        self.client.send(address, None, Message { method, ..Message::post(path, body.into()) }, timeout).await
+        self.client
+            .send(address, None, Message { method, ..Message::post(path, body.into()) }, self.timeout)
+            .await
     }
 }

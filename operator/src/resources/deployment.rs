@@ -54,7 +54,7 @@ pub fn build(blueprint: &Blueprint) -> Deployment {
         };
         pod.volumes =
             Some(vec![Volume { name: VOLUME.into(), config_map: Some(source), ..Volume::default() }]);
-        container.volume_mounts = pod::mount(VOLUME, VOLUME_PATH);
+        container.volume_mounts = Some(vec![pod::mount(VOLUME, VOLUME_PATH)]);
         let linger =
             LifecycleHandler { sleep: Some(SleepAction { seconds: LINGER_SECONDS }), ..Default::default() };
         container.lifecycle = Some(Lifecycle { pre_stop: Some(linger), ..Lifecycle::default() });

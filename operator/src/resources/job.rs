@@ -67,20 +67,16 @@ pub fn build(blueprint: &Blueprint, experiment: &Experiment, spec: &ExperimentSp
     };
     let mut template = role.template(|pod, container| {
         pod.restart_policy = Some("Never".into());
+        let mut attach = |volume: Volume, path| {
+            container.volume_mounts.get_or_insert_default().push(pod::mount(&volume.name, path));
+            pod.volumes.get_or_insert_default().push(volume);
+        };
         if let Some(input) = spec.input_file() {
-            pod.volumes = Some(vec![volume(input)]);
-            container.volume_mounts =
-                pod::mount(VOLUME, if input.url.is_some() { DOWNLOAD_PATH } else { VOLUME_PATH });
+            attach(volume(input), if input.url.is_some() { DOWNLOAD_PATH } else { VOLUME_PATH });
         }
         if spec.keep_requests {
-            let output = Volume {
-                name: OUTPUT_VOLUME.into(),
-                empty_dir: Some(Default::default()),
-                ..Volume::default()
-            };
-            pod.volumes.get_or_insert_default().push(output);
-            let mounts = container.volume_mounts.get_or_insert_default();
-            mounts.extend(pod::mount(OUTPUT_VOLUME, OUTPUT_PATH).into_iter().flatten());
+            let empty_dir = Some(Default::default());
+            attach(Volume { name: OUTPUT_VOLUME.into(), empty_dir, ..Volume::default() }, OUTPUT_PATH);
         }
     });
     let labels = template.metadata.get_or_insert_default().labels.get_or_insert_default();

@@ -242,8 +242,8 @@ pub fn seccomp(kind: &str) -> SeccompProfile {
     SeccompProfile { type_: kind.into(), localhost_profile: None }
 }
 
-pub fn mount(volume: &str, path: &str) -> Option<Vec<VolumeMount>> {
-    Some(vec![VolumeMount { name: volume.into(), mount_path: path.into(), ..VolumeMount::default() }])
+pub fn mount(volume: &str, path: &str) -> VolumeMount {
+    VolumeMount { name: volume.into(), mount_path: path.into(), ..VolumeMount::default() }
 }
 
 #[cfg(test)]

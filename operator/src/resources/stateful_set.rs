@@ -40,7 +40,7 @@ pub fn build(
     let template = role.template(|pod, container| {
         pod.security_context.get_or_insert_default().seccomp_profile = seccomp(blueprint, restricted);
         container.volume_mounts =
-            Some(volumes(blueprint).flat_map(|(name, path)| pod::mount(&name, &path)).flatten().collect());
+            Some(volumes(blueprint).map(|(name, path)| pod::mount(&name, &path)).collect());
     });
     let retention = spec.kubernetes.claim_retention;
     let spec = StatefulSetSpec {
