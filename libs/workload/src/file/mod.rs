@@ -10,9 +10,9 @@ mod layout;
 mod lines;
 mod number;
 mod record;
+pub(crate) mod request_line;
 mod table;
 
-pub(crate) use access_log::request_line;
 pub(crate) use clock::{Clock, NANOS};
 pub(crate) use columns::Role;
 pub(crate) use lines::Lines;

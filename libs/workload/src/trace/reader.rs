@@ -33,6 +33,8 @@ pub(super) struct Fields {
     key: usize,
     pub size: Option<usize>,
     pub op: Option<usize>,
+    /// Whether the key's column holds the operations too.
+    has_request_lines: bool,
     ops: Ops,
     /// Whether this is a `requests.csv`, whose keys are marked where they would pass for formulas.
     is_ours: bool,
@@ -46,9 +48,11 @@ impl Reader {
         let size = table.column(Role::Size, columns.size.as_ref())?;
         let op = table.column(Role::Op, columns.op.as_ref())?;
         let op = op.or_else(|| table.only_column(is_plainly_op).filter(|op| *op != key));
+        let keys = table.sample().iter().filter_map(|row| row.get(key));
+        let has_request_lines = op.is_none() && request_line::are_request_lines(keys);
         let clock = Clock::new(time, table.name(time), table.sample(), trace.time_format)?;
         let is_ours = table.names().iter().eq(log::HEADER.split(','));
-        let fields = Fields { clock, time, key, size, op, ops: Ops::default(), is_ours };
+        let fields = Fields { clock, time, key, size, op, has_request_lines, ops: Ops::default(), is_ours };
         Ok(Self { table, fields, record: Record::default(), skip_unreadable: trace.skip_unreadable })
     }
 
@@ -62,6 +66,9 @@ impl Reader {
         {
             layout += &match column {
                 Some(column) => format!("; {} from {}", role.noun(), table.label(column)),
+                None if role == Role::Op && fields.has_request_lines => {
+                    format!("; op from the request lines in {}", table.label(fields.key))
+                }
                 None => format!("; no {} column", role.noun()),
             };
         }
@@ -93,7 +100,11 @@ impl Fields {
         let key = if self.is_ours { spreadsheet::unmarked(key) } else { key };
         let (op, key) = match self.op {
             Some(column) => (Some(field(column, Role::Op)?), key),
-            None => request_line(key).map_or((None, key), |(method, target)| (Some(method), target)),
+            None if self.has_request_lines => {
+                let (method, target) = request_line::split(key);
+                (Some(method), target)
+            }
+            None => (None, key),
         };
         let method = op.map_or(Some(Method::Get), |op| self.ops.method(op));
         if key.is_empty() && method.is_some() {

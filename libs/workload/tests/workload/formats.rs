@@ -132,6 +132,32 @@ fn server_logs_and_json_lines_need_no_columns() {
     }));
 }
 
+fn one_a_second(header: &str, values: &[&str]) -> Workload {
+    let rows = values.iter().enumerate().map(|(second, value)| format!("{second},{value}\n"));
+    trace(json!({}), format!("{header}\n{}", rows.collect::<String>())).unwrap()
+}
+
+fn keys_sent(workload: &Workload) -> Vec<String> {
+    sent(workload).into_iter().map(|(_, _, key, _)| key).collect()
+}
+
+#[test]
+fn a_key_that_resembles_a_request_line_stays_whole() {
+    for keys in [&["A /a"][..], &["US /photos", "R /x", "EU HTTP/logs"], &["a", "GET /b", "DELETE /c", "d"]] {
+        assert_eq!(keys_sent(&one_a_second("time,key", keys)), keys);
+    }
+}
+
+#[test]
+fn a_column_of_request_lines_is_split_and_its_other_rows_are_counted() {
+    let lines = ["GET /a HTTP/1.1", "-", "HEAD /b", "PROPFIND /c HTTP/1.1", "GET /d HTTP/1.0"];
+    let workload = one_a_second("time,request", &lines);
+    assert_eq!(keys_sent(&workload), ["/a", "/b", "/d"]);
+    let summary = workload.trace_summary().unwrap();
+    assert_eq!(summary.others, 2);
+    assert!(summary.layout.contains("op from the request lines in `request`"), "{}", summary.layout);
+}
+
 #[test]
 fn without_a_header_columns_go_by_number_and_operations_are_still_seen() {
     let bare = CLEAN.split_once('\n').unwrap().1;
@@ -196,7 +222,7 @@ proptest! {
     fn any_keys_survive_quoting(keys in prop::collection::vec("[ -~é]{0,12}[a-z]", 1..20), delimiter in "[,;\t|]") {
         let rows = keys.iter().enumerate().map(|(row, key)| format!("{row}{delimiter}\"{}\"\n", key.replace('"', "\"\"")));
         let workload = trace(json!({}), format!("time{delimiter}key\n{}", rows.collect::<String>())).unwrap();
-        prop_assert_eq!(sent(&workload).into_iter().map(|(_, _, key, _)| key).collect::<Vec<_>>(), keys);
+        prop_assert_eq!(keys_sent(&workload), keys);
     }
 
     #[test]
