@@ -1,7 +1,6 @@
 //! What must hold of every model, whatever its parameters.
 
 use proptest::prelude::*;
-use proptest::test_runner::RngSeed;
 use serde_json::{Value, json};
 use sojourn_model::{ModelName, Parameters, Prediction, Target};
 
@@ -88,7 +87,7 @@ fn slack(prediction: &Prediction) -> f64 {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 64, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+    #![proptest_config(ProptestConfig::with_cases(64))]
 
     #[test]
     fn every_question_gets_a_distribution_and_a_reason_for_any_doubt(

@@ -79,7 +79,7 @@ fn a_map_that_cannot_be_trusted_is_refused() {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 6, rng_seed: proptest::test_runner::RngSeed::Fixed(1), ..ProptestConfig::default() })]
+    #![proptest_config(ProptestConfig::with_cases(6))]
 
     /// The lightest node gets some 150,000 keys, so chance alone moves its share by a quarter of a percent.
     #[test]
