@@ -86,6 +86,34 @@ fn slack(prediction: &Prediction) -> f64 {
     if prediction.model == ModelName::Mm1 { 1e-12 } else { 1e-3 }
 }
 
+/// Random pairs of rates seldom land on both sides of a ripple, so these go in small steps.
+#[test]
+fn latency_worsens_at_every_step_where_the_solver_has_it_hardest() {
+    let gamma = |mean, shape| json!({"distribution": "gamma", "mean": mean, "shape": shape});
+    let heavy_tail = json!({"replication": 3, "service": gamma("19ms", 0.22)});
+    let slow_group = json!({
+        "replication": 2, "service": gamma("10ms", 1e6),
+        "groups": [{"share": 0.8, "load": 1.1, "slowness": 0.8}, {"share": 0.2, "load": 0.6, "slowness": 2.5}],
+    });
+    let flooded =
+        json!({"replication": 4, "slots": 14, "service": gamma("3ms", 1e6), "bursts": vec![0.46; 8]});
+    for (mut file, nodes, rates, seconds) in [
+        (heavy_tail, 5, [215.0, 245.0], 0.05),
+        (slow_group, 50, [4200.0, 4800.0], 0.1),
+        (flooded, 100, [264e3, 278e3], 0.02),
+    ] {
+        file["model"] = json!("meanField");
+        file["selection"] = json!("leastOutstanding");
+        file["nodes"] = json!(10);
+        let (parameters, [from, to]) = (parse(&file), rates);
+        let forecast = |step: u32| parameters.forecast(from + (to - from) * f64::from(step) / 20.0, nodes);
+        let forecasts: Vec<_> = (0..=20).map(forecast).collect();
+        let shares: Vec<_> = forecasts.iter().map(|found| found.within(seconds)).collect();
+        let is_falling = shares.is_sorted_by(|before, after| *after <= before + slack(&forecasts[0]));
+        assert!(is_falling, "{file}: {shares:.4?}");
+    }
+}
+
 proptest! {
     #![proptest_config(ProptestConfig::with_cases(64))]
 

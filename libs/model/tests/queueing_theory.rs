@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use sojourn_crds::{Selection, Span};
 use sojourn_model::{Backpressure, Bursts, Calibration, Law, fit_service};
+use sojourn_storage::DISK_QUEUE_LIMIT;
 
 const MEAN: Span = Span::millis(8);
 
@@ -73,11 +74,41 @@ fn many_nodes_with_two_choices_give_the_supermarket_wait() {
 }
 
 #[test]
+fn near_capacity_the_shortest_of_all_queues_waits_a_little_longer_than_one_pooled_queue() {
+    let (load, offered) = (0.93, 3.0 * 0.93_f64);
+    let all_busy = offered.powi(3) / 6.0 / (1.0 - load);
+    let erlang = all_busy / (1.0 + offered + offered * offered / 2.0 + all_busy);
+    for shape in [0.2, 1.0, 1000.0] {
+        let service = disk(Law::Gamma { mean: MEAN, shape });
+        let cluster = Calibration { replication: 3, selection: Selection::LeastOutstanding, ..service };
+        // Allen and Cunneen's wait for an M/G/3 queue.
+        let pooled = MEAN.seconds() * erlang / (3.0 - offered) * (1.0 + 1.0 / shape) / 2.0;
+        assert_near(mean_wait(&cluster, load, 3) / pooled, 1.1, 0.1);
+    }
+}
+
+#[test]
 fn stepping_through_time_agrees_with_the_steady_state() {
     for selection in [Selection::Random, Selection::LeastOutstanding] {
-        let steady = Calibration { replication: 3, selection, ..disk(Law::Gamma { mean: MEAN, shape: 3.0 }) };
-        let stepped = Calibration { bursts: Bursts(vec![0.001; 7]), ..steady.clone() };
-        assert_near(mean_wait(&stepped, 0.8, 6) / mean_wait(&steady, 0.8, 6), 1.0, 0.01);
+        for shape in [0.2, 3.0] {
+            let steady = Calibration { replication: 3, selection, ..disk(Law::Gamma { mean: MEAN, shape }) };
+            // About the slightest bursts that a forecast steps through.
+            let stepped = Calibration { bursts: Bursts(vec![0.041]), ..steady.clone() };
+            let ratio = mean_wait(&stepped, 0.8, 6) / mean_wait(&steady, 0.8, 6);
+            assert_ne!(ratio, 1.0, "nothing was stepped");
+            assert_near(ratio, 1.0, 0.04);
+        }
+    }
+}
+
+#[test]
+fn a_full_queue_refuses_what_a_fluid_would_spill() {
+    // Twice the mean rate for 10.24 s, and then nothing for as long.
+    let bursts = Bursts([vec![0.0; 9], vec![1.0]].concat());
+    let on_and_off = Calibration { bursts, ..disk(Law::Exponential { mean: Span::millis(1) }) };
+    for rate in [700.0, 900.0] {
+        let taken = (1000.0 * 10.24 + DISK_QUEUE_LIMIT as f64) / (2.0 * rate * 10.24);
+        assert_near(on_and_off.forecast(rate, 1).within(1e9), taken, 0.005);
     }
 }
 

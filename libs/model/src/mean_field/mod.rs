@@ -7,6 +7,7 @@ mod deep;
 mod disks;
 mod levels;
 mod majority;
+mod pooled;
 mod queue;
 mod response;
 mod rivals;

@@ -9,6 +9,8 @@ use crate::Delay;
 pub const NEGLIGIBLE: f64 = 1e-6;
 /// The most reads that arrive in one step, on average; a tick with more is cut into several.
 const BUSIEST_STEP: f64 = 0.6;
+/// With this many reads in a tick, a queue is as good as full whatever the exact rate.
+const FLOOD: f64 = 64.0;
 
 /// The chances that a disk at some level gets one read in a step, and two.
 #[derive(Clone, Copy, Debug, Default)]
@@ -100,6 +102,7 @@ impl Queue {
     pub fn forget_joins(&mut self) {
         self.joined.phases.fill(Phases::default());
         self.unsteered.clear();
+        self.deep.forget_joins();
     }
 
     /// Runs for `seconds` at `rate` reads a second.
@@ -111,25 +114,27 @@ impl Queue {
             return;
         }
         if self.levels.end() > self.slots + 2 * DEEP {
-            self.move_deep();
-            self.exchange();
+            self.catch_up();
         }
-        self.step(self.pending.1 + rate * (self.tick - self.pending.0), 1.0);
+        self.step(self.pending.1 + rate * (self.tick - self.pending.0));
         self.pending = (time - ticks as f64 * self.tick, rate * (time - ticks as f64 * self.tick));
         ticks -= 1;
-        let (reads, mut before) = (rate * self.tick, f64::NAN);
+        let (reads, mut before) = ((rate * self.tick).min(FLOOD), f64::NAN);
         while ticks > 0 {
             let stride = if self.deep.shares.is_empty() { 8 } else { u64::from(STRIDE) }.min(ticks);
+            (0..stride).for_each(|_| self.step(reads));
+            ticks -= stride;
+            // Only now: in the first stride, deep queues were still catching up with the rate before.
             if stride < ticks && !self.has_beat(rate) {
                 // The state has settled if drift at this pace adds up to little before it would die away.
                 let jobs = self.mean_jobs();
                 let ahead = ticks.min(1600) as f64 / stride as f64;
-                if (jobs - std::mem::replace(&mut before, jobs)).abs() * ahead < 0.01 * jobs + NEGLIGIBLE {
-                    return self.step(reads, ticks as f64);
+                let drift = (jobs - std::mem::replace(&mut before, jobs)).abs() * ahead;
+                if drift < 0.01 * jobs.min(DEEP as f64) + NEGLIGIBLE {
+                    self.deep.repeat(reads * ticks as f64);
+                    return self.step_shallow(reads, ticks as f64);
                 }
             }
-            (0..stride).for_each(|_| self.step(reads, 1.0));
-            ticks -= stride;
         }
     }
 
@@ -138,23 +143,24 @@ impl Queue {
         self.stream.dispersion < 0.25 && rate * self.tick < self.stream.part && self.stream.part > 0.05
     }
 
-    fn mean_jobs(&self) -> f64 {
+    pub(super) fn mean_jobs(&self) -> f64 {
         self.levels.mean_jobs()
             + self.deep.waiting()
             + self.slots as f64 * self.deep.shares.iter().sum::<f64>()
     }
 
-    /// One tick in which `reads` arrive on average. It is recorded as `repeats` ticks.
-    fn step(&mut self, reads: f64, repeats: f64) {
-        // Far beyond capacity, a queue is as good as full whatever the exact rate.
-        let reads = reads.min(64.0);
-        if !self.levels.phases.is_empty() {
-            self.step_shallow(reads, repeats);
+    /// One tick in which `reads` arrive on average.
+    pub(super) fn step(&mut self, reads: f64) {
+        let reads = reads.min(FLOOD);
+        self.step_shallow(reads, 1.0);
+        if self.deep.tick(reads) {
+            self.catch_up();
         }
-        if self.deep.tick(reads, repeats) {
-            self.move_deep();
-            self.exchange();
-        }
+    }
+
+    fn catch_up(&mut self) {
+        self.move_deep();
+        self.exchange();
     }
 
     fn move_deep(&mut self) {
@@ -184,7 +190,11 @@ impl Queue {
         }
     }
 
+    /// One tick of the queues that are not deep. It is recorded as `repeats` ticks.
     fn step_shallow(&mut self, mut reads: f64, repeats: f64) {
+        if self.levels.phases.is_empty() {
+            return;
+        }
         let mut steps = (reads / BUSIEST_STEP).ceil();
         if self.has_beat(reads / self.tick) {
             self.due += reads;
@@ -277,6 +287,7 @@ impl Queue {
     /// The waits of the reads so far, those of the other jobs if they differ, and the state now.
     pub fn finish(mut self) -> (Waits, Option<Waits>, Levels) {
         self.move_deep();
+        self.deep.mark_refused();
         for (deep, levels) in [(&self.deep.shares, &mut self.levels), (&self.deep.joined, &mut self.joined)] {
             for (jobs, share) in (self.slots..).zip(deep).filter(|(_, share)| **share > 0.0) {
                 levels.put(jobs, *share, &self.service.busy);

@@ -5,13 +5,17 @@
 //!
 //! - Few nodes are busy together more often than independent ones would be ([`Rivals`]).
 //! - It sees the queues only in part ([`Sight`]).
-//! - It only evens queues out. The `1/n` of a disk's fluctuation that all `n` share is beyond it, so a
-//!   read joins at best as if the queues were `lead` jobs shorter: `s(k + lead)`. That gives the tail `ρⁿ`
-//!   of a pooled queue, and the right spread in overload.
+//! - It only evens queues out. The `1/n` of a disk's fluctuation that all `n` share is beyond it. While
+//!   some disks are idle, that leaves the tail of a pooled queue ([`Pool`]). Once none are, a read joins at best
+//!   as if the queues were `lead` jobs shorter, `s(k + lead)`, which gives the right spread in overload.
 
+use super::pooled::Pool;
 use super::rivals::Rivals;
 use super::sight::Sight;
 use crate::Layout;
+
+/// With a larger share of the slots busy, queues no longer keep up with the load as it changes.
+const FLOODING: f64 = 0.9;
 
 /// What routing depends on beyond the layout.
 #[derive(Clone, Copy, Debug)]
@@ -47,6 +51,9 @@ pub struct Routing {
     setting: Setting,
     rivals: Rivals,
     sight: Sight,
+    pool: Pool,
+    /// The load, while its steady state is being sought.
+    pub(super) steady_load: Option<f64>,
     /// The lead at each number of waiting reads; the last stands for all larger ones.
     leads: [f64; 32],
     tails: Vec<f64>,
@@ -56,7 +63,8 @@ impl Routing {
     pub fn new(layout: &Layout, setting: Setting) -> Self {
         // How fast a busy queue's length wanders, as a multiple of an M/M/1 queue's.
         let wander = 0.5 * (1.0 + setting.variation);
-        let evened = 1.0 - (setting.independent_nodes() * setting.outrun).max(1.0).recip();
+        let pooled = (setting.independent_nodes() * setting.outrun).max(1.0);
+        let evened = 1.0 - pooled.recip();
         let lead = |waiting: usize| {
             if setting.disks > 1 {
                 evened * wander
@@ -75,6 +83,8 @@ impl Routing {
             setting,
             rivals: Rivals::new(layout.choices(setting.nodes), &setting),
             sight: Sight::new(layout, &setting),
+            pool: Pool::new(pooled, setting.variation),
+            steady_load: None,
             leads: std::array::from_fn(|waiting| lead(waiting) / f64::from(setting.disks)),
             tails: Vec::new(),
         }
@@ -127,7 +137,7 @@ impl Routing {
                 .for_each(|(joining, tail)| *joining += (1.0 - steered) * (tail - *joining));
         }
         if self.setting.disks == 1 {
-            self.limit_by_lead(first, weights)
+            self.limit_by_pool(first, weights)
         } else {
             self.limit_by_node(first, weights)
         }
@@ -151,13 +161,32 @@ impl Routing {
         }
     }
 
-    /// No fewer reads join at `k` or above than `s(k + lead)`, with `s` geometric between levels.
-    fn limit_by_lead(&self, first: usize, joining: &mut [f64]) {
-        for ((jobs, joining), tails) in (first..).zip(joining).zip(self.tails.windows(2)) {
-            if tails[1] > 0.0 {
-                let decay = ((tails[1] / tails[0]) as f32).powf(self.lead(jobs) as f32);
-                *joining = joining.max(tails[0] * f64::from(decay));
+    /// No fewer reads join at `k` or above than the pool allows or, as the last disks fill, than the lead does.
+    fn limit_by_pool(&mut self, first: usize, joining: &mut [f64]) {
+        let slots = self.setting.slots;
+        let holding = |jobs: usize| self.tails.get(jobs.saturating_sub(first)).unwrap_or(&0.0);
+        let busy = (1..=slots).map(holding).sum::<f64>() / slots as f64;
+        let (load, flooded) = match self.steady_load {
+            Some(load) => (load, 0.0),
+            None => (busy, ((busy - FLOODING) / (1.0 - FLOODING)).clamp(0.0, 1.0)),
+        };
+        let weight = (1.0 - flooded) * self.pool.least_weight(load);
+        for (index, joining) in joining.iter_mut().enumerate() {
+            let led =
+                if flooded > 0.0 { flooded * self.tail_beyond(index, self.lead(first + index)) } else { 0.0 };
+            *joining = joining.max(weight * self.tails[index] + led);
+        }
+    }
+
+    /// `s(k + lead)`, with `s` geometric between levels.
+    fn tail_beyond(&self, index: usize, lead: f64) -> f64 {
+        // Heavy-tailed service leads by several levels. Extrapolating over them would amplify every ripple.
+        let passed = (lead.ceil() - 1.0).max(0.0);
+        match self.tails.get(index + passed as usize..) {
+            Some(&[below, above, ..]) if above > 0.0 => {
+                below * f64::from(((above / below) as f32).powf((lead - passed) as f32))
             }
+            _ => 0.0,
         }
     }
 

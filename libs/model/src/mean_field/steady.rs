@@ -1,23 +1,42 @@
-//! The state that a constant rate settles into, solved level by level instead of stepped to.
+//! The state that a constant rate settles into, solved level by level where that converges.
 
-use super::Queue;
 use super::levels::free_end_chance;
 use super::queue::NEGLIGIBLE;
 use super::service::{Phases, TICKS, plus, scaled, total};
+use super::{Levels, Queue};
 
 /// A queue this close to its capacity has no steady state worth the name.
 const SATURATED: f64 = 0.995;
 const MOST_SWEEPS: usize = 200;
 const MOST_LEVELS: usize = 2048;
+/// In ticks.
+const ROUNDS: [u32; 7] = [128, 256, 512, 1024, 2048, 4096, 8192];
 
 impl Queue {
-    /// Takes the steady state at `rate` reads a second, and records one tick of it. False if there is none.
+    /// Takes the steady state at `rate` reads a second, and records what reads find in it. False if there is none.
     pub fn settle(&mut self, rate: f64) -> bool {
         // With no reads at all there would be nothing to record.
         let reads = (rate * self.tick).max(1e-12);
         if reads * TICKS >= SATURATED {
             return false;
         }
+        self.routing.steady_load = Some(reads * TICKS);
+        let has_converged = self.solve(reads);
+        let last = self.rises[self.rises.len() - 2];
+        self.levels.phases.extend([Phases::default(); 2]);
+        self.rises.resize(self.levels.phases.len(), last);
+        self.shares = self.levels.phases.iter().map(total).collect();
+        if has_converged {
+            self.arrive(1.0)
+        } else {
+            self.step_until_steady(reads)
+        }
+        self.routing.steady_load = None;
+        true
+    }
+
+    /// Whether it converged. Strong routing near capacity can make the sweeps go round in circles.
+    fn solve(&mut self, reads: f64) -> bool {
         // Routing depends on the state, and the state on routing. Start from an M/M/1 queue.
         let load = reads * TICKS;
         self.levels.first = 0;
@@ -34,15 +53,25 @@ impl Queue {
                 *share += 0.5 * (found - *share);
             }
             if change < 2e-4 || self.routing.is_blind() {
+                return true;
+            }
+        }
+        false
+    }
+
+    /// Slower than sweeps, but it follows the queue itself. Only the last round stays on record, and each is
+    /// twice the one before, so any ripple that lasts is averaged out.
+    fn step_until_steady(&mut self, reads: f64) {
+        self.resume(Levels::idle());
+        let mut before = f64::NAN;
+        for ticks in ROUNDS {
+            self.forget_joins();
+            (0..ticks).for_each(|_| self.step(reads));
+            let jobs = self.mean_jobs();
+            if (jobs - std::mem::replace(&mut before, jobs)).abs() < 1e-3 {
                 break;
             }
         }
-        let last = self.rises[self.rises.len() - 2];
-        self.levels.phases.extend([Phases::default(); 2]);
-        self.rises.resize(self.levels.phases.len(), last);
-        self.shares = self.levels.phases.iter().map(total).collect();
-        self.arrive(1.0);
-        true
     }
 
     /// The steady state for fixed `rises`. As much falls across each boundary between levels as rises
