@@ -111,12 +111,13 @@ impl Calibration {
             let slowed = |group: &DiskGroup| service.with_mean(service.mean() * group.slowness);
             disks.iter_mut().zip(groups).for_each(|(path, group)| path.service = slowed(group));
         }
+        let pace = self.work_per_slot(nodes) * f64::from(self.access_points);
         Response {
             writes,
             disks,
             backlog: self
                 .backpressure
-                .map(|rule| Backlog::new(rule.tolerance.seconds(), nodes, self.replication)),
+                .map(|rule| Backlog::new(rule.tolerance.seconds(), nodes, self.replication, pace)),
             origin_share: self.origin_share(),
             origin: self.origin.clone(),
             overhead: self.overhead.clone(),

@@ -122,6 +122,18 @@ fn backpressure_holds_cache_hits_back_in_overload_only() {
 }
 
 #[test]
+fn a_backlog_of_more_groups_than_requests_lets_no_hit_jump_ahead() {
+    // Load 1.5 for 10 s, and then none. The backlog fills in the first second or two.
+    let bursts = Bursts([vec![0.0; 9], vec![1.0]].concat());
+    let backpressure = Some(Backpressure { tolerance: Span::millis(100), backlog: 4096 });
+    let service = disk(Law::Exponential { mean: MEAN });
+    let held = Calibration { miss_ratio: 0.5, replication: 3, bursts, backpressure, ..service };
+    let forecast = held.forecast(0.75 * 250.0 * 50.0, 50);
+    let [soon, later] = [0.01, 0.1].map(|seconds| forecast.within(seconds));
+    assert!(later - soon < 0.03, "{soon} then {later}");
+}
+
+#[test]
 fn each_law_is_recognised_from_its_own_quantiles() {
     let laws = [
         Law::Constant { mean: MEAN },
