@@ -89,14 +89,15 @@ fn near_capacity_the_shortest_of_all_queues_waits_a_little_longer_than_one_poole
 
 #[test]
 fn stepping_through_time_agrees_with_the_steady_state() {
-    for selection in [Selection::Random, Selection::LeastOutstanding] {
+    // Stepping has to estimate from the state the load that routing depends on.
+    for (selection, tolerance) in [(Selection::Random, 0.01), (Selection::LeastOutstanding, 0.04)] {
         for shape in [0.2, 3.0] {
             let steady = Calibration { replication: 3, selection, ..disk(Law::Gamma { mean: MEAN, shape }) };
             // About the slightest bursts that a forecast steps through.
             let stepped = Calibration { bursts: Bursts(vec![0.041]), ..steady.clone() };
             let ratio = mean_wait(&stepped, 0.8, 6) / mean_wait(&steady, 0.8, 6);
             assert_ne!(ratio, 1.0, "nothing was stepped");
-            assert_near(ratio, 1.0, 0.04);
+            assert_near(ratio, 1.0, tolerance);
         }
     }
 }

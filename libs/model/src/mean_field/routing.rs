@@ -163,12 +163,12 @@ impl Routing {
 
     /// No fewer reads join at `k` or above than the pool allows or, as the last disks fill, than the lead does.
     fn limit_by_pool(&mut self, first: usize, joining: &mut [f64]) {
-        let slots = self.setting.slots;
-        let holding = |jobs: usize| self.tails.get(jobs.saturating_sub(first)).unwrap_or(&0.0);
-        let busy = (1..=slots).map(holding).sum::<f64>() / slots as f64;
         let (load, flooded) = match self.steady_load {
             Some(load) => (load, 0.0),
-            None => (busy, ((busy - FLOODING) / (1.0 - FLOODING)).clamp(0.0, 1.0)),
+            None => {
+                let busy = self.busy_share(first);
+                (busy, ((busy - FLOODING) / (1.0 - FLOODING)).clamp(0.0, 1.0))
+            }
         };
         let weight = (1.0 - flooded) * self.pool.least_weight(load);
         for (index, joining) in joining.iter_mut().enumerate() {
@@ -176,6 +176,13 @@ impl Routing {
                 if flooded > 0.0 { flooded * self.tail_beyond(index, self.lead(first + index)) } else { 0.0 };
             *joining = joining.max(weight * self.tails[index] + led);
         }
+    }
+
+    /// The share of the slots that are in use.
+    fn busy_share(&self, first: usize) -> f64 {
+        let slots = self.setting.slots;
+        let holding = |jobs: usize| self.tails.get(jobs.saturating_sub(first)).unwrap_or(&0.0);
+        (1..=slots).map(holding).sum::<f64>() / slots as f64
     }
 
     /// `s(k + lead)`, with `s` geometric between levels.

@@ -21,13 +21,8 @@ impl Queue {
             return false;
         }
         self.routing.steady_load = Some(reads * TICKS);
-        let has_converged = self.solve(reads);
-        let last = self.rises[self.rises.len() - 2];
-        self.levels.phases.extend([Phases::default(); 2]);
-        self.rises.resize(self.levels.phases.len(), last);
-        self.shares = self.levels.phases.iter().map(total).collect();
-        if has_converged {
-            self.arrive(1.0)
+        if self.solve(reads) {
+            self.record_solution()
         } else {
             self.step_until_steady(reads)
         }
@@ -57,6 +52,15 @@ impl Queue {
             }
         }
         false
+    }
+
+    /// Records one tick of the state that the sweeps found.
+    fn record_solution(&mut self) {
+        let last = self.rises[self.rises.len() - 2];
+        self.levels.phases.extend([Phases::default(); 2]);
+        self.rises.resize(self.levels.phases.len(), last);
+        self.shares = self.levels.phases.iter().map(total).collect();
+        self.arrive(1.0);
     }
 
     /// Slower than sweeps, but it follows the queue itself. Only the last round stays on record, and each is
